@@ -1,0 +1,38 @@
+"""Online handwriting recognition: pen strokes in, characters out."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from hwr_lightning.errors import ConfigError, HwrError, InkError, ModelError
+
+if TYPE_CHECKING:
+    from hwr_lightning.formats.reading import iter_ink, read_ink
+    from hwr_lightning.inference.recognizer import Candidate, Recognizer
+    from hwr_lightning.ink.sample import Sample
+
+__all__ = [
+    "Candidate",
+    "ConfigError",
+    "HwrError",
+    "InkError",
+    "ModelError",
+    "Recognizer",
+    "Sample",
+    "iter_ink",
+    "read_ink",
+]
+
+# Imported on first use, so that reading ink or asking for help does not wait for torch.
+_HOMES = {
+    "Candidate": "inference.recognizer",
+    "Recognizer": "inference.recognizer",
+    "Sample": "ink.sample",
+    "iter_ink": "formats.reading",
+    "read_ink": "formats.reading",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

@@ -1,0 +1,1 @@
+"""What models see of the ink. Training and inference share these kernels."""

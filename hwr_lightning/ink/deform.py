@@ -1,0 +1,127 @@
+"""Distortions that move points: of strokes, of radicals, and of the whole character."""
+
+import numpy as np
+
+from hwr_lightning.ink.batch import InkBatch
+from hwr_lightning.ink.random import bell, uniform
+from hwr_lightning.ink.style import WARP_TERMS
+from hwr_lightning.kernel import kernel
+
+
+def deform(ink: InkBatch, writers: np.ndarray, keys: np.ndarray, radicals: np.ndarray | None = None) -> InkBatch:
+    """Reshape ink that lies in the unit square. Every point keeps its place in the arrays.
+
+    writers, keys: a WRITER record and a random key per sample.
+    radicals: (strokes, levels); strokes of a sample with the same non-zero number on a level move together, and a
+    writer tends to move that number the same way in every character.
+    """
+    if radicals is None:
+        radicals = np.zeros((len(ink.strokes) - 1, 0), np.int64)
+    points = ink.points.copy()
+    _deform(points, ink.strokes, ink.samples, radicals, writers, keys)
+    return InkBatch(points, ink.strokes, ink.samples)
+
+
+@kernel
+def _deform(
+    points: np.ndarray,
+    strokes: np.ndarray,
+    samples: np.ndarray,
+    radicals: np.ndarray,
+    writers: np.ndarray,
+    keys: np.ndarray,
+) -> None:
+    rng, habit = np.empty(1, np.uint64), np.empty(1, np.uint64)
+    for i in range(len(samples) - 1):
+        rng[0] = keys[i]
+        first, last = samples[i], samples[i + 1]
+        room = min((10 / (last - first)) ** 0.4, 1.8)  # strokes stray further where there are few of them
+        for s in range(first, last):
+            _deform_stroke(points[strokes[s] : strokes[s + 1]], writers[i], room, rng)
+        for level in range(radicals.shape[1]):
+            _move_radicals(points, strokes[first : last + 1], radicals[first:last, level], writers[i], rng, habit)
+        _warp(points[strokes[first] : strokes[last]], writers[i], room, rng)
+
+
+@kernel
+def _deform_stroke(points: np.ndarray, writer: np.void, room: float, rng: np.ndarray) -> None:
+    n = len(points)
+    x0, y0 = points[0, 0], points[0, 1]
+    chord_x, chord_y = points[n - 1, 0] - x0, points[n - 1, 1] - y0
+    chord = max(chord_x**2 + chord_y**2, 1e-9)
+    centre_x = centre_y = bulge = 0.0
+    for p in range(n):
+        centre_x += points[p, 0] / n
+        centre_y += points[p, 1] / n
+        bulge = max(bulge, abs((points[p, 1] - y0) * chord_x - (points[p, 0] - x0) * chord_y) / chord)
+    # A gentle curve can be drawn straight, and a straight stroke curved; corners and loops keep their shape.
+    gentle = bulge < 0.16
+    flatten = uniform(rng) if gentle and uniform(rng) < writer["straighten"] else 0.0
+    bend = 4 * writer["stroke_bend"] * bell(rng)
+    # Short strokes, dots above all, keep their angle and length least.
+    loose = 1 + 1.5 * max(1 - np.sqrt(chord) / 0.25, 0.0) if bulge < 0.5 else 1.0
+    turn = loose * writer["stroke_turn"] * bell(rng)
+    shear = 0.0 if gentle else writer["stroke_turn"] * bell(rng)
+    scale_x = max(1 + writer["stroke_scale"] * np.sqrt(loose * room) * bell(rng), 0.4)
+    scale_y = max(1 + writer["stroke_scale"] * np.sqrt(loose * room) * bell(rng), 0.4)
+    shift_x, shift_y = room * writer["stroke_shift"] * bell(rng), room * writer["stroke_shift"] * bell(rng)
+    cos, sin = np.cos(turn), np.sin(turn)
+    for p in range(n):
+        x, y = points[p, 0], points[p, 1]
+        along = min(max(((x - x0) * chord_x + (y - y0) * chord_y) / chord, 0.0), 1.0)
+        aside = bend * along * (1 - along) - flatten * ((y - y0) * chord_x - (x - x0) * chord_y) / chord
+        y = (y + aside * chord_x - centre_y) * scale_y
+        x = (x - aside * chord_y - centre_x) * scale_x + shear * y
+        points[p, 0] = centre_x + shift_x + cos * x - sin * y
+        points[p, 1] = centre_y + shift_y + sin * x + cos * y
+
+
+@kernel
+def _move_radicals(
+    points: np.ndarray, strokes: np.ndarray, radicals: np.ndarray, writer: np.void, rng: np.ndarray, habit: np.ndarray
+) -> None:
+    for s in range(len(radicals)):
+        new = radicals[s] != 0
+        for earlier in range(s):
+            new &= radicals[earlier] != radicals[s]
+        if not new:
+            continue
+        centre_x = centre_y = count = 0.0
+        for t in range(s, len(radicals)):
+            if radicals[t] == radicals[s]:
+                for p in range(strokes[t], strokes[t + 1]):
+                    centre_x, centre_y, count = centre_x + points[p, 0], centre_y + points[p, 1], count + 1
+        centre_x, centre_y = centre_x / count, centre_y / count
+        habit[0] = writer["key"] ^ np.uint64(radicals[s])
+        shift_x = writer["radical_shift"] * (0.6 * bell(habit) + 0.8 * bell(rng))
+        shift_y = writer["radical_shift"] * (0.6 * bell(habit) + 0.8 * bell(rng))
+        scale_x = max(1 + writer["radical_scale"] * (0.6 * bell(habit) + 0.8 * bell(rng)), 0.4)
+        scale_y = max(1 + writer["radical_scale"] * (0.6 * bell(habit) + 0.8 * bell(rng)), 0.4)
+        for t in range(s, len(radicals)):
+            if radicals[t] == radicals[s]:
+                for p in range(strokes[t], strokes[t + 1]):
+                    points[p, 0] = centre_x + shift_x + scale_x * (points[p, 0] - centre_x)
+                    points[p, 1] = centre_y + shift_y + scale_y * (points[p, 1] - centre_y)
+
+
+@kernel
+def _warp(points: np.ndarray, writer: np.void, room: float, rng: np.ndarray) -> None:
+    """A smooth field (the Legendre polynomials of degree 2 and 3), then slant, rise, rotation and aspect."""
+    field = np.empty((2, WARP_TERMS))
+    for axis in range(2):
+        for term in range(WARP_TERMS):
+            field[axis, term] = np.sqrt(room) * (writer["warp"][axis, term] + writer["warp_noise"] * bell(rng))
+    rotation = writer["linear"][0] + writer["linear_noise"][0] * bell(rng)
+    slant = writer["linear"][1] + writer["linear_noise"][1] * bell(rng)
+    rise = writer["linear"][2] + writer["linear_noise"][2] * bell(rng)
+    width = np.exp((writer["linear"][3] + writer["linear_noise"][3] * bell(rng)) / 2)
+    for p in range(len(points)):
+        x, y = points[p, 0] - 0.5, points[p, 1] - 0.5
+        u, v = min(max(2 * x, -1.1), 1.1), min(max(2 * y, -1.1), 1.1)
+        uu, vv = 1.5 * u * u - 0.5, 1.5 * v * v - 0.5
+        terms = (uu, vv, u * v, uu * v, u * vv, u * (1.25 * u * u - 0.75), v * (1.25 * v * v - 0.75))
+        for term in range(WARP_TERMS):
+            x += field[0, term] * terms[term]
+            y += field[1, term] * terms[term]
+        points[p, 0] = 0.5 + width * (x - (slant + rotation) * y) + writer["tremor"] * bell(rng)
+        points[p, 1] = 0.5 + (y + (rotation - rise) * x) / width + writer["tremor"] * bell(rng)
