@@ -1,0 +1,1 @@
+"""Templates, synthetic writers, packed corpora, splits and the DataModules that batch them."""

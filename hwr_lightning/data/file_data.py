@@ -1,0 +1,145 @@
+"""`data=files`: the user's own ink."""
+
+import logging
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+from pydantic import Field, NonNegativeInt, PositiveInt, model_validator
+
+from hwr_lightning.data.classes import abridge, choose_classes
+from hwr_lightning.data.dataset import InkDataset, Joined
+from hwr_lightning.data.module import DataSettings, InkData
+from hwr_lightning.data.splits import assign_folds, hold_out, shared_writers
+from hwr_lightning.data.store import PackedStore, default_cache, open_store
+from hwr_lightning.data.stored import Distorted, StoredInk
+from hwr_lightning.data.synthesis import Cohort, SyntheticInk, WriterPool
+from hwr_lightning.errors import ConfigError
+from hwr_lightning.formats.options import ReadOptions
+from hwr_lightning.ink.style import Style
+
+logger = logging.getLogger(__name__)
+_HANDS = 1009
+_STAND_IN_VAL = 4000
+
+PathList = str | list[str]
+
+
+class FileSettings(DataSettings, ReadOptions):
+    """See conf/data/files.yaml for each key."""
+
+    train: PathList
+    val: PathList | None = None
+    test: PathList | None = None
+    cache_dir: str | None = None
+    classes: str | list[str] | None = None
+    val_share: float = Field(0.1, ge=0, lt=1)
+    folds: int | None = Field(None, ge=2)
+    fold: NonNegativeInt = 0
+    samples_per_class: PositiveInt = 200
+    augment: bool = True
+    copies: NonNegativeInt | None = None
+    distortion: Style = Style()
+    min_samples: NonNegativeInt | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.fold >= (self.folds or 1):
+            raise ValueError(f"fold={self.fold} needs folds of at least {self.fold + 1}; folds count from 0")
+        if self.folds and self.test:
+            raise ValueError("folds takes the test set out of train, so test cannot be given as well")
+        return self
+
+
+class FileData(InkData):
+    """The classes are those of the training ink. Without `val`, some writers are set aside for it."""
+
+    settings_type = FileSettings
+    settings: FileSettings
+
+    def __init__(self, settings: FileSettings, seed: int, known_labels: Sequence[str] = ()) -> None:
+        super().__init__(settings, seed, known_labels)
+        store = self._open(settings.train)
+        self.labels = list(dict.fromkeys([*known_labels, *self._classes(store)]))
+        train = self._labelled(store, "train")
+        test = self._labelled(self._open(settings.test), "test") if settings.test else None
+        if settings.folds:
+            held = assign_folds(train.targets, train.writers, settings.folds, seed) == settings.fold
+            if held.all() or not held.any():
+                raise ConfigError(f"data.folds={settings.folds}: too few samples to fill fold {settings.fold}")
+            train, test = train.subset(~held), train.subset(held)
+        if settings.val:
+            val = self._labelled(self._open(settings.val), "val")
+        else:
+            held = hold_out(train.targets, train.writers, settings.val_share, seed)
+            train, val = train.subset(~held), train.subset(held)
+
+        self.train, self.val, self.test = self._enlarged(train), val, test
+        for split, part in (("val", val), ("test", test)):
+            if part is not None and len(part):
+                self.descriptions[split] = self._describe(split, train, part)
+        if len(val) == 0:
+            logger.warning("no ink is set aside for validation; distorted training ink stands in, so scores flatter")
+            self.val = self._stand_in_val(train)
+            self.descriptions["val"] = "distorted copies of the training ink"
+
+    def _open(self, paths: PathList) -> PackedStore:
+        options = ReadOptions(**{key: getattr(self.settings, key) for key in ReadOptions.model_fields})
+        cache = Path(self.settings.cache_dir) if self.settings.cache_dir else default_cache()
+        return open_store([paths] if isinstance(paths, str) else paths, options, cache)
+
+    def _classes(self, store: PackedStore) -> list[str]:
+        present = set(store.label_names)
+        if self.settings.classes is None:
+            return sorted(present)
+        available = present | set(self.templates.characters) if self.settings.min_samples else present
+        chosen = choose_classes(self.settings.classes, available)
+        if absent := [label for label in chosen if label not in available]:
+            logger.warning(f"data.classes: {len(absent):,} have no ink and are left out: {abridge(absent)}")
+        return [label for label in chosen if label in available]
+
+    def _labelled(self, store: PackedStore, split: str) -> StoredInk:
+        """The samples whose labels are among the classes."""
+        numbers = {label: number for number, label in enumerate(self.labels)}
+        classes = np.array([numbers.get(name, -1) for name in store.label_names], np.int32)
+        rows = np.flatnonzero(classes[store.labels] >= 0)
+        outside = abridge(name for name in store.label_names if name not in numbers)
+        if len(rows) == 0:
+            raise ConfigError(f"data.{split}: none of its labels is among the classes: {outside}")
+        self.unknown_labels[split] = left_out = len(store.labels) - len(rows)
+        if left_out:
+            logger.warning(f"data.{split}: {left_out:,} sample(s) outside the classes are left out: {outside}")
+        return StoredInk(store, rows, classes)
+
+    def _describe(self, split: str, train: StoredInk, part: StoredInk) -> str:
+        if shared := shared_writers(train, part):
+            logger.warning(
+                f"{len(shared):,} writer(s) are in both train and {split}, so its scores flatter: {abridge(shared)}"
+            )
+            return "ink from files, some by writers who are also in training"
+        known = (part.writers >= 0).all() and (train.writers >= 0).all()
+        return "ink from files, by other writers" if known else "ink from files, writers unknown"
+
+    def _enlarged(self, real: StoredInk) -> InkDataset:
+        """The real ink, distorted copies of it, and template ink for the classes that have little."""
+        settings, counts = self.settings, np.bincount(real.targets, minlength=len(self.labels))
+        parts: list[InkDataset] = [real]
+        copies = settings.copies
+        if copies is None:
+            copies = max(-(-settings.samples_per_class * np.count_nonzero(counts) // len(real)) - 1, 2)
+        if not settings.augment:
+            copies = 0
+        if copies:
+            parts.append(Distorted(real, copies, WriterPool(settings.distortion, self.seed, Cohort.AUGMENT, _HANDS)))
+        if settings.min_samples:
+            missing = (settings.min_samples - counts).clip(0) * np.isin(self.labels, list(self.templates.characters))
+            if missing.any():
+                writers = WriterPool(settings.style, self.seed, Cohort.TRAIN, _HANDS)
+                parts.append(SyntheticInk(self.template_book(missing > 0), missing, writers))
+        return Joined(parts) if len(parts) > 1 else real
+
+    def _stand_in_val(self, train: StoredInk) -> InkDataset:
+        some = train.subset(np.sort(np.random.default_rng(self.seed).permutation(len(train))[:_STAND_IN_VAL]))
+        copies = min(_STAND_IN_VAL // len(some), 20)
+        return Distorted(some, copies, WriterPool(self.settings.distortion, self.seed, Cohort.VAL, _HANDS))

@@ -1,0 +1,103 @@
+"""What every DataModule shares: its splits, and loaders over them."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+from pydantic import NonNegativeInt, PositiveInt
+from pytorch_lightning import LightningDataModule
+from torch.utils.data import DataLoader
+
+from hwr_lightning.data.dataset import InkDataset
+from hwr_lightning.data.loading import Batch, Batches, Tickets
+from hwr_lightning.data.synthesis import TemplateBook
+from hwr_lightning.data.template_source import TemplateSource, open_templates
+from hwr_lightning.features.featurizer import Featurizer
+from hwr_lightning.formats.class_lists import read_merged_classes
+from hwr_lightning.ink.style import Style
+from hwr_lightning.settings import Settings, Share
+
+
+class DataSettings(Settings):
+    """batch_size is over all processes together, so that results do not depend on how many there are."""
+
+    batch_size: PositiveInt = 1024
+    num_workers: NonNegativeInt = 0
+    merge_classes: str | None = None
+    templates: str = "kanjivg"
+    variant_share: Share = 0.2
+    style: Style = Style()
+
+
+class InkData(LightningDataModule):
+    """A subclass sets `labels`, `train`, `val` and perhaps `test` when it is made.
+
+    known_labels: the classes of a model that is being fine-tuned. They come first, in the same order.
+    """
+
+    settings_type: ClassVar[type[DataSettings]]
+    labels: list[str]
+    train: InkDataset
+    val: InkDataset
+    test: InkDataset | None = None
+    features: Featurizer
+    shuffle: bool
+
+    def __init__(self, settings: DataSettings, seed: int, known_labels: Sequence[str] = ()) -> None:
+        super().__init__()
+        self.settings, self.seed, self.known_labels = settings, seed, list(known_labels)
+        self.merged = read_merged_classes(settings.merge_classes) if settings.merge_classes else {}
+        self.credits: list[str] = []
+        self.descriptions: dict[str, str] = {}  # what kind of ink "val" and "test" are, for whoever reads a score
+        self.unknown_labels: dict[str, int] = {}  # samples left out of each, because training has no such class
+
+    @cached_property
+    def templates(self) -> TemplateSource:
+        return open_templates(self.settings.templates)
+
+    def template_book(self, wanted: np.ndarray) -> TemplateBook:
+        """The templates of the classes in a mask over `labels`."""
+        source, share = self.templates, self.settings.variant_share
+        self.credits = [source.credit]
+        forms = [source.forms(label, share > 0) if on else [] for label, on in zip(self.labels, wanted, strict=True)]
+        return TemplateBook(forms, share)
+
+    def serve(self, features: Featurizer, shuffle: bool) -> None:
+        """Say what the method wants. Without `shuffle`, training samples come class by class."""
+        self.features, self.shuffle = features, shuffle
+
+    def train_dataloader(self) -> DataLoader[Batch]:
+        tickets = Tickets(
+            self.train.targets, self.settings.batch_size, self.seed if self.shuffle else None, *self._place
+        )
+        # Workers start on the first epoch before Lightning announces it, which matters when a run resumes.
+        tickets.set_epoch(self.trainer.fit_loop.epoch_progress.current.processed if self.trainer else 0)
+        return self._loader(self.train, tickets)
+
+    def val_dataloader(self) -> DataLoader[Batch]:
+        return self._loader(self.val, _Fixed(self.val.targets, self.settings.batch_size, None, *self._place))
+
+    def test_dataloader(self) -> DataLoader[Batch]:
+        assert self.test is not None
+        return self._loader(self.test, _Fixed(self.test.targets, self.settings.batch_size, None, *self._place))
+
+    @property
+    def _place(self) -> tuple[int, int]:
+        return (self.trainer.global_rank, self.trainer.world_size) if self.trainer else (0, 1)
+
+    def _loader(self, dataset: InkDataset, tickets: Tickets) -> DataLoader[Batch]:
+        return DataLoader(
+            Batches(dataset, self.features),
+            batch_size=None,
+            sampler=tickets,
+            num_workers=self.settings.num_workers,
+            pin_memory=self.trainer is not None and self.trainer.strategy.root_device.type == "cuda",
+        )
+
+
+class _Fixed(Tickets):
+    """The same samples at every validation."""
+
+    def set_epoch(self, epoch: int) -> None:
+        pass

@@ -1,0 +1,71 @@
+"""Synthetic writers, who copy the templates in a style of their own."""
+
+from collections.abc import Sequence
+from enum import IntEnum
+
+import numpy as np
+
+from hwr_lightning.data.dataset import InkDataset
+from hwr_lightning.data.templates import Template, pack_templates
+from hwr_lightning.ink.batch import InkBatch, offsets, ranges
+from hwr_lightning.ink.deform import deform
+from hwr_lightning.ink.random import keys
+from hwr_lightning.ink.retrace import retrace
+from hwr_lightning.ink.style import Style, draw_writers
+
+
+class Cohort(IntEnum):
+    """Groups of writers with no member in common."""
+
+    TRAIN = 0
+    VAL = 1
+    AUGMENT = 2
+
+
+class WriterPool:
+    """A fixed number of writers for each epoch, all new."""
+
+    def __init__(self, style: Style, seed: int, cohort: Cohort, size: int) -> None:
+        self.style, self.seed, self.cohort, self.size = style, seed, cohort, size
+        self._drawn: tuple[int, np.ndarray] | None = None
+
+    def __getitem__(self, epoch: int) -> np.ndarray:
+        if self._drawn is None or self._drawn[0] != epoch:
+            self._drawn = epoch, draw_writers(self.style, keys(self.seed, self.cohort, epoch, np.arange(self.size)))
+        return self._drawn[1]
+
+
+class TemplateBook:
+    """The templates of each class, packed. A class's first template is its standard form; it may have none."""
+
+    def __init__(self, forms: Sequence[Sequence[Template]], variant_share: float = 0.0) -> None:
+        templates = [template for group in forms for template in group]
+        self.ink = pack_templates(templates)
+        self.radicals = np.concatenate([template.radicals() for template in templates])
+        self.counts = np.array([len(group) for group in forms])
+        self.first = offsets(self.counts)
+        self.variant_share = variant_share
+
+    def write(self, classes: np.ndarray, writers: np.ndarray, sample_keys: np.ndarray) -> InkBatch:
+        """Each class in the hand of its WRITER record."""
+        dice = keys(sample_keys, 1)
+        variants = self.counts[classes] - 1
+        takes_variant = (variants > 0) & (dice / 2.0**64 < self.variant_share)
+        chosen = self.first[classes] + takes_variant * (1 + (dice % 2**31).astype(np.int64) % np.maximum(variants, 1))
+        radicals = self.radicals[ranges(self.ink.samples[chosen], self.ink.samples[chosen + 1])]
+        return retrace(deform(self.ink.take(chosen), writers, sample_keys, radicals), writers, sample_keys)
+
+
+class SyntheticInk(InkDataset):
+    """`counts[c]` samples of class c. They share out a pool of writers, who take turns in each class."""
+
+    def __init__(self, book: TemplateBook, counts: np.ndarray, writers: WriterPool) -> None:
+        self.book, self.writers = book, writers
+        self.targets = np.repeat(np.arange(len(counts), dtype=np.int32), counts)
+
+    def ink(self, indices: np.ndarray, epoch: int = 0) -> InkBatch:
+        writers = self.writers[epoch][indices % self.writers.size]
+        return self.book.write(self.targets[indices], writers, keys(writers["key"], indices))
+
+    def writer(self, index: int) -> str:
+        return f"synthetic-{self.writers.cohort.name.lower()}-{index % self.writers.size + 1}"

@@ -1,0 +1,46 @@
+"""`data=templates`: synthetic writers, with no corpus to download."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from pydantic import PositiveInt
+
+from hwr_lightning.data.classes import abridge, choose_classes
+from hwr_lightning.data.module import DataSettings, InkData
+from hwr_lightning.data.synthesis import Cohort, SyntheticInk, WriterPool
+from hwr_lightning.errors import ConfigError
+
+_LEAST_WRITERS = 1009  # a few samples per class are still spread over many hands
+
+
+class TemplateSettings(DataSettings):
+    """samples_per_class: for each epoch. val_samples: shared out among the classes, at least one each."""
+
+    classes: str | list[str] = "default"
+    samples_per_class: PositiveInt = 200
+    val_samples: PositiveInt = 13_000
+    val_writers: PositiveInt = 101
+
+
+class TemplateData(InkData):
+    """Every epoch has new writers, and validation has writers of its own."""
+
+    settings_type = TemplateSettings
+
+    def __init__(self, settings: TemplateSettings, seed: int, known_labels: Sequence[str] = ()) -> None:
+        super().__init__(settings, seed, known_labels)
+        available = self.templates.characters
+        chosen = choose_classes(settings.classes, available)
+        if missing := [label for label in chosen if label not in available]:
+            raise ConfigError(
+                f"data.classes: {settings.templates} has no template for {len(missing):,} of them: {abridge(missing)}"
+            )
+        self.labels = list(dict.fromkeys([*known_labels, *chosen]))
+        wanted = np.array([label in available for label in self.labels])
+        book = self.template_book(wanted)
+        writers = WriterPool(settings.style, seed, Cohort.TRAIN, max(settings.samples_per_class, _LEAST_WRITERS))
+        self.train = SyntheticInk(book, wanted * settings.samples_per_class, writers)
+        per_class = min(max(settings.val_samples // wanted.sum(), 1), settings.val_writers)
+        writers = WriterPool(settings.style, seed, Cohort.VAL, settings.val_writers)
+        self.val = SyntheticInk(book, wanted * per_class, writers)
+        self.descriptions["val"] = "synthetic ink by unseen writers"

@@ -1,0 +1,1 @@
+"""Ink files: one module per format, chosen by content."""

@@ -1,0 +1,175 @@
+"""Files as they lie on disk or inside gzip, bzip2 and zip, all opened the same way and read in place."""
+
+import bz2
+import gzip
+import io
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path, PurePosixPath
+from typing import IO, Any
+
+from hwr_lightning.errors import InkError
+from hwr_lightning.formats.paths import is_hidden
+
+MAX_NESTING = 4
+MAX_DOCUMENT = 256 << 20  # for whatever has to be held in memory whole
+_FREE_EXPANSION = 32 << 20
+_EXPANSION = 200  # ink compresses up to about 30 times
+
+_DAMAGE = (OSError, EOFError, zlib.error, zipfile.BadZipFile, RuntimeError, ValueError, OverflowError)
+
+Opener = Callable[[ExitStack], IO[bytes] | io.BufferedIOBase]
+
+
+class _Budget:
+    """How many bytes the content of one file on disk may expand to."""
+
+    def __init__(self, size: int) -> None:
+        self.limit = _FREE_EXPANSION + _EXPANSION * size
+
+    def check(self, size: int) -> None:
+        if size > self.limit:
+            raise InkError(
+                f"expands beyond the limit of {self.limit >> 20:,} MiB ({_FREE_EXPANSION >> 20} MiB plus "
+                f"{_EXPANSION} times its size); unpack it first if it is real"
+            )
+
+
+class _Guarded(io.RawIOBase):
+    """A stream whose failures are InkErrors, and which ends with one at its budget."""
+
+    def __init__(self, stream: Any, budget: _Budget) -> None:
+        self.stream, self.budget, self.position = stream, budget, 0
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        try:
+            data = self.stream.read1(len(buffer))
+        except InkError:
+            raise
+        except Exception as error:  # each decompressor has errors of its own
+            raise InkError(f"offset {self.position}: damaged or cut short ({error})") from None
+        buffer[: len(data)] = data
+        self.position += len(data)
+        self.budget.check(self.position)
+        return len(data)
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One uncompressed file. `name` is for messages; `path` is its own name and folders, without `.gz` and the like."""
+
+    name: str
+    path: PurePosixPath
+    opener: Opener
+    budget: _Budget
+    neighbour: Callable[[str], "Entry | None"]  # a file in or below the same folder, by its relative name
+    named: bool = False  # the user asked for this very file
+    file: Path | None = None  # set if it lies on disk as it is
+
+    @contextmanager
+    def open(self) -> Iterator[io.BufferedReader]:
+        with ExitStack() as stack:
+            try:
+                stream = self.opener(stack)
+            except InkError:
+                raise
+            except _DAMAGE as error:
+                raise InkError(f"cannot be opened: {getattr(error, 'strerror', None) or error}") from None
+            yield io.BufferedReader(_Guarded(stream, self.budget), 1 << 16)
+
+    def head(self, size: int) -> bytes:
+        with self.open() as stream:
+            return stream.read(size)
+
+    def content(self) -> bytes:
+        parts, size = [], 0
+        with self.open() as stream:
+            while part := stream.read(1 << 20):
+                parts.append(part)
+                if (size := size + len(part)) > MAX_DOCUMENT:
+                    raise InkError(f"larger than the limit of {MAX_DOCUMENT >> 20} MiB for one document; split it")
+        return b"".join(parts)
+
+
+def on_disk(file: Path, named: bool = False) -> Entry:
+    """The entry for a file. A pipe can be read only once, so it is read now."""
+
+    def neighbour(name: str) -> Entry | None:
+        other = file.parent / name
+        inside = other.resolve().is_relative_to(file.parent.resolve())
+        if not inside:
+            raise InkError(f"{name!r} lies outside the data's folder")
+        return on_disk(other) if other.is_file() else None
+
+    path = PurePosixPath(file.absolute().as_posix())
+    if file.exists() and not file.is_file():
+        data = file.read_bytes()
+        return Entry(str(file), path, lambda stack: io.BytesIO(data), _Budget(len(data)), lambda name: None, named)
+    budget = _Budget(file.stat().st_size if file.exists() else 0)
+    return Entry(str(file), path, lambda stack: stack.enter_context(file.open("rb")), budget, neighbour, named, file)
+
+
+def unwrap(entry: Entry, on_error: Callable[[str], None], depth: int = 0) -> Iterator[Entry]:
+    """The entry itself or, if its content is compressed, the files inside it."""
+    try:
+        magic = entry.head(10)
+        gzipped, zipped = magic[:3] == b"\x1f\x8b\x08", magic[:4] in (b"PK\x03\x04", b"PK\x05\x06")
+        if not (gzipped or zipped or (magic[:3] == b"BZh" and magic[4:6] in (b"1A", b"\x17r"))):
+            members = None
+        elif depth >= MAX_NESTING:
+            raise InkError(f"archives are nested deeper than the limit of {MAX_NESTING}")
+        elif zipped:
+            archive, members = _open_zip(entry)
+        else:
+            members = [_decompressed(entry, gzip.open if gzipped else bz2.open)]
+    except InkError as error:
+        on_error(f"{entry.name}: {error}")
+        return
+    if members is None:
+        yield entry
+        return
+    with archive if zipped else ExitStack():
+        for member in members:
+            yield from unwrap(member, on_error, depth + 1)
+
+
+def _decompressed(entry: Entry, decompress: Callable[[Any], Any]) -> Entry:
+    def opener(stack: ExitStack) -> Any:
+        return stack.enter_context(decompress(stack.enter_context(entry.open())))
+
+    path = entry.path.with_suffix("") if entry.path.suffix.lower() in (".gz", ".bz2") else entry.path
+    return replace(entry, path=path, opener=opener, file=None)
+
+
+def _open_zip(entry: Entry) -> tuple[zipfile.ZipFile, list[Entry]]:
+    source = entry.file or io.BytesIO(entry.content())
+    try:
+        archive = zipfile.ZipFile(source)
+    except _DAMAGE as error:
+        raise InkError(f"damaged or truncated zip archive ({error})") from None
+    infos = [(PurePosixPath(info.filename), info) for info in archive.infolist() if not info.filename.endswith("/")]
+    size = sum(info.file_size for _, info in infos)
+    entry.budget.check(size)
+    by_path = dict(infos)
+
+    def neighbour(folder: PurePosixPath, name: str) -> Entry | None:
+        if ".." in PurePosixPath(name).parts or name.startswith("/"):
+            raise InkError(f"{name!r} lies outside the data's folder")
+        return member(folder / name, by_path[folder / name]) if folder / name in by_path else None
+
+    def member(path: PurePosixPath, info: zipfile.ZipInfo) -> Entry:
+        def opener(stack: ExitStack) -> IO[bytes]:
+            return stack.enter_context(archive.open(info))
+
+        inner = entry.path.with_suffix("") / path
+        return Entry(f"{entry.name}/{path}", inner, opener, entry.budget, partial(neighbour, path.parent))
+
+    visible = [(path, info) for path, info in infos if not any(is_hidden(p) and p != ".." for p in path.parts)]
+    return archive, [member(*pair) for pair in sorted(visible, key=lambda pair: pair[0])]

@@ -1,0 +1,114 @@
+"""Reading ink from any path: find the files, tell each one's format from its content, and hand it to its reader."""
+
+import logging
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, TypeVar
+
+from hwr_lightning.errors import InkError
+from hwr_lightning.formats import json_ink, tegaki, tomoe
+from hwr_lightning.formats.containers import on_disk, unwrap
+from hwr_lightning.formats.options import ReadLog, ReadOptions
+from hwr_lightning.formats.paths import Paths, expand
+from hwr_lightning.formats.source import Block, Format, Source
+from hwr_lightning.ink.batch import pack
+from hwr_lightning.ink.sample import Sample
+
+FORMATS = (json_ink.FORMAT, tegaki.FORMAT, tomoe.FORMAT)
+
+_BLOCK_POINTS = 1 << 18
+logger = logging.getLogger(__name__)
+Item = TypeVar("Item")
+
+
+def read_ink(path: Paths, **options: Any) -> list[Sample]:
+    """All samples in a file, an archive, a folder, a glob, or a list of those.
+
+    Options: encoding="shift_jis", y_axis="up" or "down", skip_bad=True, writer_from="file" or "folder".
+    Raises InkError. Whatever is passed over is logged as a warning.
+    """
+    return list(iter_ink(path, **options))
+
+
+def iter_ink(path: Paths, **options: Any) -> Iterator[Sample]:
+    """`read_ink`, one sample at a time."""
+    log = ReadLog()
+    yield from read_samples(path, ReadOptions.parse(options, ""), log)
+    for message in log.messages():
+        logger.warning(message)
+
+
+def read_samples(paths: Paths, options: ReadOptions, log: ReadLog) -> Iterator[Sample]:
+    """Samples one at a time; what is passed over goes into `log`."""
+    return _read(paths, options, log, lambda form, source: form.read(source))
+
+
+def read_blocks(paths: Paths, options: ReadOptions, log: ReadLog) -> Iterator[Block]:
+    """Samples in bulk. Every sample must have a label."""
+
+    def blocks(form: Format, source: Source) -> Iterator[Block]:
+        return form.read_blocks(source) if form.read_blocks else _gather(form.read(source), source)
+
+    return _read(paths, options, log, blocks)
+
+
+def _read(
+    paths: Paths, options: ReadOptions, log: ReadLog, reader: Callable[[Format, Source], Iterator[Item]]
+) -> Iterator[Item]:
+    def fail(message: str) -> None:
+        if not options.skip_bad:
+            raise InkError(message) from None
+        log.skip(f"{message} (with the rest of that file)")
+
+    given = [paths] if isinstance(paths, str) or not isinstance(paths, Iterable) else list(paths)
+    found = False
+    for file, named in expand(given):
+        for entry in unwrap(on_disk(file, named), fail):
+            source = Source(entry, options, log)
+            try:
+                if form := _detect(source):
+                    log.formats[form.name] += 1
+                    for item in reader(form, source):
+                        found = True
+                        yield item
+            except InkError as error:
+                fail(f"{entry.name}: {error}")
+    if not found:
+        raise InkError("; ".join([f"{', '.join(map(str, given))}: no ink found", *log.messages()[:2]]))
+
+
+def _detect(source: Source) -> Format | None:
+    for form in FORMATS:
+        if form.matches(source):
+            return form
+    suffix = source.entry.path.suffix.lower()
+    if source.entry.named or any(suffix in form.suffixes for form in FORMATS):
+        if not source.text_head:
+            raise InkError("the file is empty")
+        names = ", ".join(form.name for form in FORMATS)
+        raise InkError(f"offset 0: damaged, or not in a known ink format ({names})")
+    source.log.ignored_files.append(source.entry.name)
+    return None
+
+
+def _gather(samples: Iterator[Sample], source: Source) -> Iterator[Block]:
+    group: list[Sample] = []
+    points = 0
+    try:
+        for sample in samples:
+            if sample.label is None:
+                source.reject(sample.origin.removeprefix(f"{source.entry.name}: "), "the sample has no label")
+                continue
+            group.append(sample)
+            if (points := points + sum(map(len, sample.strokes))) > _BLOCK_POINTS:
+                yield _block(group)
+                group, points = [], 0
+    except InkError:
+        if group:  # what came before the damage counts, if damage is being skipped
+            yield _block(group)
+        raise
+    if group:
+        yield _block(group)
+
+
+def _block(samples: list[Sample]) -> Block:
+    return Block(pack([s.strokes for s in samples]), [str(s.label) for s in samples], [s.writer for s in samples])

@@ -1,0 +1,25 @@
+"""Tegaki XML: one `character`, or a `character-collection` of named sets."""
+
+from collections.abc import Iterator
+
+from hwr_lightning.formats.source import Format, Source, number
+from hwr_lightning.formats.xml_tree import Node, has_element, parse_xml
+from hwr_lightning.ink.sample import Sample
+
+
+def read(source: Source) -> Iterator[Sample]:
+    root = parse_xml(source)
+    set_names = {character: group.attributes.get("name") for group in root.all("set") for character in group.children}
+    for character in root.walk("character"):
+        with source.record(f"line {character.line}"):
+            label = next((node.text for node in character.all("utf8")), set_names.get(character))
+            strokes = [[_point(point) for point in stroke.all("point")] for stroke in character.walk("stroke")]
+            yield source.sample(strokes, label)
+
+
+def _point(node: Node) -> list[float]:
+    names = ("x", "y", "timestamp") if "timestamp" in node.attributes else ("x", "y")
+    return [number(node.attributes.get(name), f"{name} on line {node.line}") for name in names]
+
+
+FORMAT = Format("Tegaki", lambda source: has_element(source, "character|character-collection"), read, (".charcol",))
