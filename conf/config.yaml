@@ -1,0 +1,33 @@
+defaults:
+  - _self_
+  - data: templates
+  - features: direction
+  - model: mqdf
+  - trainer: cpu
+  - callbacks: default
+  - logger: csv
+  - experiment: mqdf
+  - debug: null
+  - override hydra/job_logging: none
+  - override hydra/hydra_logging: none
+
+name: ${hydra:runtime.choices.experiment}
+seed: 0
+run_dir: null      # null: runs/NAME, or the first free one of runs/NAME-2, runs/NAME-3, ...
+resume: false      # go on from the folder's last checkpoint
+overwrite: false   # replace the run in the folder
+init_from: null    # a model file to fine-tune; it brings its own features and shape
+metric: val/top1   # what a job returns to a sweeper: any number in metrics.json
+compile: false     # torch.compile the model
+parts: {}          # the models that an experiment builds on
+
+# Hydra itself writes nothing into a run's folder. Job N of a sweep runs in RUN_DIR/N.
+hydra:
+  output_subdir: null
+  job:
+    chdir: false
+  run:
+    dir: .
+  sweep:
+    dir: ${hwr.sweep_dir:${run_dir}}/.hydra/${now:%Y%m%d-%H%M%S-%f}
+    subdir: ${hydra.job.num}

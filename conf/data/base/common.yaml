@@ -1,0 +1,34 @@
+# Shared by every data config.
+batch_size: 1024        # over all processes together
+num_workers: 0          # loader processes for each training process; the model does not depend on it
+merge_classes: null     # a file with one group of labels per line; the metrics count a group as one class
+templates: kanjivg
+variant_share: 0.2      # how often a writer uses another form or stroke order, where the templates have one
+
+# How synthetic writers differ. Lengths are standard deviations, as fractions of the character's size.
+style:
+  strength: 1.0         # scales everything from here to tremor
+  rotation: 0.04        # radians
+  slant: 0.11
+  rise: 0.07            # of horizontal strokes
+  aspect: 0.2           # log of width over height
+  warp: 0.022
+  radical_shift: 0.024
+  radical_scale: 0.1
+  stroke_shift: 0.016
+  stroke_turn: 0.07
+  stroke_scale: 0.11
+  stroke_bend: 0.035
+  tremor: 0.002
+  # shares of strokes (for drop, of points), averaged over writers
+  straighten: 0.2
+  hook: 0.06            # gains a hook or a tail
+  trim: 0.3             # loses its printed hook
+  join: 0.07
+  split: 0.03
+  reorder: 0.04
+  reverse: 0.015
+  drop: 0.1
+  # shares of writers
+  corners_only: 0.2     # whose device keeps only the corners
+  untaught: 0.1         # who copy the shape in any order and direction

@@ -1,0 +1,10 @@
+# Synthetic writers who copy stroke templates. Nothing to download.
+defaults:
+  - base@_here_: common
+  - _self_
+
+_target_: hwr_lightning.data.template_data.TemplateData
+classes: default        # default, all, gb2312, a file, a string of characters, or a list
+samples_per_class: 200  # in each epoch
+val_samples: 13000
+val_writers: 101

@@ -1,0 +1,11 @@
+# Arguments of Lightning's Trainer. Add any other with +trainer.NAME=VALUE.
+accelerator: cpu
+devices: 1
+num_nodes: 1
+strategy: auto
+precision: 32-true    # bf16-mixed, 16-mixed
+max_epochs: null      # each experiment sets its own; closed-form methods need none
+max_time: null
+limit_train_batches: null
+limit_val_batches: null
+log_every_n_steps: 50

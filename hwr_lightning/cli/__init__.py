@@ -1,0 +1,1 @@
+"""The hwr command: one module per subcommand."""

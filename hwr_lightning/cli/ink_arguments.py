@@ -1,0 +1,45 @@
+"""The arguments of every command that reads ink."""
+
+import argparse
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from hwr_lightning.ink.sample import Sample
+
+
+def add_ink(parser: argparse.ArgumentParser, metavar: str = "INK") -> None:
+    parser.add_argument("ink", nargs="+", metavar=metavar, help="files, archives, folders or globs")
+    group = parser.add_argument_group("reading ink")
+    group.add_argument("--encoding", metavar="NAME", help="for text that does not mark its own, such as shift_jis")
+    group.add_argument("--y-axis", choices=("down", "up"), help="which way y points, if not as the format says")
+    group.add_argument("--writer-from", choices=("file", "folder"), help="name each writer after the file or folder")
+    group.add_argument("--skip-bad", action="store_true", help="count damaged records and go on")
+
+
+def read_options(args: argparse.Namespace) -> dict[str, Any]:
+    return {name: getattr(args, name) for name in ("encoding", "y_axis", "writer_from", "skip_bad")}
+
+
+def samples(args: argparse.Namespace, show_progress: bool = True) -> Iterator["Sample"]:
+    """The ink that the arguments name, with a count of it on the terminal."""
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+
+    from hwr_lightning.formats.reading import iter_ink
+
+    console = Console(stderr=True)
+    columns = (BarColumn(), TextColumn("{task.completed:,.0f} samples"), TimeElapsedColumn())
+    hidden = not (show_progress and console.is_terminal)
+    with Progress(*columns, console=console, transient=True, redirect_stdout=False, disable=hidden) as progress:
+        task = progress.add_task("", total=None)
+        for sample in iter_ink(args.ink, **read_options(args)):
+            progress.advance(task)
+            yield sample
+
+
+def positive(text: str) -> int:
+    """An argparse type."""
+    if not (text.isdecimal() and int(text) > 0):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from 1 up")
+    return int(text)

@@ -1,0 +1,74 @@
+"""Choosing the subcommand, and turning errors into one line and an exit code."""
+
+import argparse
+import io
+import logging
+import os
+import sys
+from collections.abc import Sequence
+from importlib import metadata
+
+from hwr_lightning.cli import evaluate, inspect, predict, train
+from hwr_lightning.errors import HwrError
+
+_COMMANDS = {"train": train, "eval": evaluate, "predict": predict, "inspect": inspect}
+_EXAMPLES = """examples:
+  hwr train                                    the default recogniser, 3,221 classes
+  hwr predict runs/mqdf/model.hwr ink.jsonl    what does this ink say?
+  hwr eval runs/mqdf/model.hwr my-ink/         how often is the model right?
+  hwr COMMAND --help                           more on one command
+"""
+
+
+class _Messages(logging.Handler):
+    """Writes to whatever stderr is at the time, which a progress bar may have taken over."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        print(f"{'warning: ' if record.levelno >= logging.WARNING else ''}{record.getMessage()}", file=sys.stderr)
+
+
+def _parser() -> argparse.ArgumentParser:
+    raw = argparse.RawDescriptionHelpFormatter
+    parser = argparse.ArgumentParser(
+        "hwr", description="Online handwriting recognition.", epilog=_EXAMPLES, formatter_class=raw
+    )
+    parser.add_argument("--version", action="version", version=f"hwr {metadata.version('hwr-lightning')}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, module in _COMMANDS.items():
+        summary, _, examples = (module.__doc__ or "").partition("\n\n")
+        module.configure(
+            commands.add_parser(name, help=summary, description=summary, epilog=examples, formatter_class=raw)
+        )
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run `hwr`. Results go to stdout; progress, warnings and errors go to stderr."""
+    argv = list(sys.argv[1:] if argv is None else argv)
+    if argv[:1] == ["train"] and not {"-h", "--help"} & set(argv):  # the rest is Hydra's to parse
+        args = argparse.Namespace(command="train", overrides=argv[1:])
+    else:
+        args = _parser().parse_args(argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
+    logger, handler = logging.getLogger("hwr_lightning"), _Messages()
+    logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
+    logger.propagate = False
+    try:
+        _COMMANDS[args.command].run(args)
+        sys.stdout.flush()
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except KeyboardInterrupt:
+        print("hwr: interrupted", file=sys.stderr)
+        return 130
+    except (HwrError, OSError) as error:
+        message = f"{error.filename}: {error.strerror}" if isinstance(error, OSError) and error.filename else error
+        print(f"hwr: error: {message}", file=sys.stderr)
+        return 1
+    finally:
+        logger.removeHandler(handler)
+        logger.propagate = True
+    return 0

@@ -1,0 +1,1 @@
+"""The model file, the recogniser and its evaluation."""

@@ -1,0 +1,75 @@
+"""Strokes in, characters out."""
+
+import os
+from collections.abc import Iterable
+from numbers import Integral
+from typing import NamedTuple, Self
+
+import torch
+
+from hwr_lightning.errors import ConfigError
+from hwr_lightning.inference.model_file import load_model
+from hwr_lightning.ink.batch import InkBatch, pack
+from hwr_lightning.ink.sample import Strokes
+from hwr_lightning.models.scorer import Scorer
+
+_CHUNK = 64  # samples scored together; more would only leave the processor's cache
+
+
+class Candidate(NamedTuple):
+    label: str
+    probability: float
+
+
+class Recognizer:
+    """Reads single characters.
+
+    >>> recognizer = Recognizer.load("runs/mqdf/model.hwr")
+    >>> recognizer.recognize([[[0, 50], [100, 50]], [[50, 0], [50, 100]]])[0].label
+    '十'
+    """
+
+    def __init__(self, model: Scorer) -> None:
+        self.model = model.eval()
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Self:
+        """Open a model file. Raises ModelError."""
+        return cls(load_model(path))
+
+    @property
+    def labels(self) -> list[str]:
+        """Every answer that the model can give."""
+        return list(self.model.labels)
+
+    def recognize(self, strokes: Strokes, top_k: int = 10) -> list[Candidate]:
+        """The likeliest characters, best first. Raises InkError.
+
+        strokes: lists or arrays of points [x, y] or [x, y, time]. y points down; units and origin are free.
+        """
+        return self._recognize(pack([strokes]), _checked(top_k))[0]
+
+    def recognize_batch(self, list_of_strokes: Iterable[Strokes], top_k: int = 10) -> list[list[Candidate]]:
+        """`recognize` for many samples, at a fraction of the time for each."""
+        inks, top_k = list(list_of_strokes), _checked(top_k)
+        results = []
+        for start in range(0, len(inks), _CHUNK):
+            results += self._recognize(pack(inks[start : start + _CHUNK], first_number=start + 1), top_k)
+        return results
+
+    @torch.inference_mode()
+    def _recognize(self, ink: InkBatch, top_k: int) -> list[list[Candidate]]:
+        model, labels = self.model, self.model.labels
+        scores, classes = model.shortlist(model.prepare(ink), top_k)
+        places = scores.topk(min(top_k, scores.shape[1])).indices  # by score: probabilities can underflow to a tie
+        probabilities = (scores / model.temperature).softmax(1).gather(1, places)
+        return [
+            list(map(Candidate._make, zip(map(labels.__getitem__, row), values, strict=True)))
+            for row, values in zip(classes.gather(1, places).tolist(), probabilities.tolist(), strict=True)
+        ]
+
+
+def _checked(top_k: int) -> int:
+    if not isinstance(top_k, Integral) or top_k < 1:
+        raise ConfigError(f"top_k must be a whole number from 1 up, not {top_k!r}")
+    return int(top_k)

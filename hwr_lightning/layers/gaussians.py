@@ -1,0 +1,53 @@
+"""Class statistics that add up over batches and processes, and the closed-form estimates made from them."""
+
+import torch
+from torch import Tensor
+
+
+def add_class_scatter(scatter: Tensor, x: Tensor, classes: Tensor) -> None:
+    """scatter[c] += the sum of x xᵀ over the rows of class c. scatter: (classes, n, n). x: (batch, n).
+
+    Rows are dealt into equal blocks of one class each, so one batched product does the work, and the blocks hold
+    at most twice the batch. It is fastest when a batch has few classes.
+    """
+    if len(x) == 0:
+        return
+    classes, order = classes.sort(stable=True)
+    present, group, counts = classes.unique_consecutive(return_inverse=True, return_counts=True)
+    height = -(-len(x) // len(present))
+    blocks_per_class = -(-counts // height)
+    rank = torch.arange(len(x), device=x.device) - (counts.cumsum(0) - counts)[group]
+    slots = (blocks_per_class.cumsum(0) - blocks_per_class)[group] * height + rank
+    owners = present.repeat_interleave(blocks_per_class)
+    blocks = x.new_zeros(len(owners) * height, x.shape[1]).index_copy_(0, slots, x[order]).view(len(owners), height, -1)
+    for block, owner in zip(blocks.split(256), owners.split(256), strict=True):
+        scatter.index_add_(0, owner, block.mT @ block)
+
+
+def fisher_projection(counts: Tensor, sums: Tensor, scatter: Tensor, dims: int, ridge: float) -> Tensor:
+    """(n, dims): the directions of greatest total over within-class variance, scaled to make the latter about 1.
+
+    counts: (classes,). sums: (classes, n). scatter: the sum of x xᵀ over all samples, (n, n).
+    The within-class covariance gets `ridge` times the mean total variance on its diagonal. That keeps it invertible,
+    and it ranks the directions beyond Fisher's classes - 1 by their variance, so any `dims` can be had.
+    """
+    total = counts.sum()
+    mean = sums.sum(0) / total
+    covariance = scatter / total - torch.outer(mean, mean)
+    within = (scatter - sums.T @ (sums / counts.clamp_min(1)[:, None])) / total
+    floor = ridge * covariance.diagonal().mean().clamp_min(1e-6)
+    variances, basis = torch.linalg.eigh(within)
+    whiten = basis * (variances.clamp_min(0) + floor).rsqrt()
+    directions = torch.linalg.eigh(whiten.T @ covariance @ whiten).eigenvectors
+    return _fix_signs(whiten @ directions.flip(1)[:, :dims])
+
+
+def principal_axes(covariances: Tensor, count: int) -> tuple[Tensor, Tensor]:
+    """The largest eigenvalues (classes, count) and their vectors (classes, n, count) of (classes, n, n)."""
+    values, vectors = torch.linalg.eigh(covariances)
+    return values.flip(-1)[..., :count], _fix_signs(vectors.flip(-1)[..., :count])
+
+
+def _fix_signs(columns: Tensor) -> Tensor:
+    """An eigenvector's sign is the solver's whim; make its largest entry positive."""
+    return columns * columns.gather(-2, columns.abs().argmax(-2, keepdim=True)).sign()

@@ -1,0 +1,94 @@
+"""What every method shares: validation, calibration, and a checkpoint that describes its model."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import torch
+from pytorch_lightning import LightningModule
+from torch import Tensor
+
+from hwr_lightning.data.loading import Batch
+from hwr_lightning.data.module import InkData
+from hwr_lightning.errors import ModelError
+from hwr_lightning.features.featurizer import Featurizer
+from hwr_lightning.methods.metrics import Calibration, TopK
+from hwr_lightning.models.scorer import Scorer
+from hwr_lightning.settings import Settings
+
+CHECKPOINT_VERSION = 1
+_RANKED = 20
+
+
+@dataclass(frozen=True)
+class Task:
+    """What a method is asked to learn from.
+
+    start: the model to fine-tune; its labels are the first of `data.labels`. parts: trained models to build on.
+    """
+
+    data: InkData
+    features: Featurizer
+    start: Scorer | None = None
+    parts: Mapping[str, Scorer] = field(default_factory=dict)
+
+
+class Method(LightningModule):
+    """Fits `model`. A subclass is made from (task, settings), and adds `training_step` and `configure_optimizers`."""
+
+    settings_type: ClassVar[type[Settings]]
+    passes: int | None = None  # set by a method that needs exactly this many epochs
+    shuffle: ClassVar[bool] = True  # without it, training samples come class by class
+    full_precision: ClassVar[bool] = False  # mixed precision would spoil the fit
+
+    def __init__(self, task: Task, model: Scorer) -> None:
+        super().__init__()
+        self.model = model
+        sources = [task.data, *task.parts.values(), *([task.start] if task.start else [])]
+        model.credits = list(dict.fromkeys(credit for source in sources for credit in source.credits))
+        numbers: dict[str, int] = {}
+        groups = [numbers.setdefault(task.data.merged.get(label, label), len(numbers)) for label in model.labels]
+        self.accuracy = TopK(torch.tensor(groups))
+        self.calibration = Calibration()
+
+    def is_last_batch(self, batch_index: int) -> bool:
+        """Whether this training batch ends the epoch. Validation comes before `on_train_epoch_end`."""
+        return batch_index + 1 == self.trainer.num_training_batches
+
+    def summed(self, tensor: Tensor) -> Tensor:
+        """The sum over all processes."""
+        return self.trainer.strategy.reduce(tensor, reduce_op="sum")
+
+    def _rank(self, batch: Batch) -> tuple[Tensor, Tensor]:
+        scores, classes = self.model.shortlist(batch.inputs, _RANKED)
+        scores, places = scores.topk(min(_RANKED, scores.shape[1]))
+        return scores, classes.gather(1, places)
+
+    def validation_step(self, batch: Batch, batch_index: int) -> None:
+        scores, ranked = self._rank(batch)
+        self.accuracy.update(ranked, batch.targets)
+        self.calibration.update(scores, ranked, batch.targets)
+
+    def on_validation_epoch_end(self) -> None:
+        calibration = self.calibration.compute()
+        self.calibration.reset()
+        self.model.temperature.copy_(calibration["temperature"])
+        self._log_accuracy("val", calibration)
+
+    def test_step(self, batch: Batch, batch_index: int) -> None:
+        self.accuracy.update(self._rank(batch)[1], batch.targets)
+
+    def on_test_epoch_end(self) -> None:
+        self._log_accuracy("test", {})
+
+    def _log_accuracy(self, split: str, others: Mapping[str, Tensor]) -> None:
+        self.log_dict({f"{split}/{name}": value for name, value in {**self.accuracy.compute(), **others}.items()})
+        self.accuracy.reset()
+
+    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        checkpoint["hwr"] = {"format_version": CHECKPOINT_VERSION, "model": json.dumps(self.model.describe())}
+
+    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        if json.loads(checkpoint["hwr"]["model"])["labels"] != self.model.labels:
+            raise ModelError("the checkpoint has other classes than the data has now; start a new run")

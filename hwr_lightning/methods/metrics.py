@@ -1,0 +1,73 @@
+"""Metrics over ranked candidates. Their states are sums, so they add up exactly over processes."""
+
+import torch
+from torch import Tensor
+from torchmetrics import Metric
+
+from hwr_lightning.data.loading import IGNORE
+
+TOP_K = (1, 2, 3, 10)
+
+
+class TopK(Metric):
+    """P@k. groups: (classes,); classes with the same number count as one."""
+
+    full_state_update = False
+    groups: Tensor
+    hits: Tensor
+    count: Tensor
+
+    def __init__(self, groups: Tensor) -> None:
+        super().__init__()
+        self.register_buffer("groups", groups, persistent=False)
+        self.add_state("hits", torch.zeros(len(TOP_K), dtype=torch.long), dist_reduce_fx="sum")
+        self.add_state("count", torch.tensor(0), dist_reduce_fx="sum")
+
+    def update(self, ranked: Tensor, targets: Tensor) -> None:
+        """ranked: (batch, m) classes, best first."""
+        counted = targets != IGNORE
+        right = (self.groups[ranked] == self.groups[targets][:, None]) & counted[:, None]
+        self.hits += torch.stack([right[:, :k].any(1).sum() for k in TOP_K])
+        self.count += counted.sum()
+
+    def compute(self) -> dict[str, Tensor]:
+        rates = {f"top{k}": hits / self.count for k, hits in zip(TOP_K, self.hits, strict=True)}
+        return {**rates, "samples": self.count.float()}
+
+
+class Calibration(Metric):
+    """The temperature at which the truth is likeliest, searched on a grid so that no scores need keeping.
+
+    Samples whose truth is not among the candidates say nothing about it. As in Platt (1999), 1 / (n + 2) of each
+    target goes to the best rival; otherwise validation without a mistake would ask for total certainty.
+    """
+
+    full_state_update = False
+    grid: Tensor
+    truth: Tensor
+    rival: Tensor
+    count: Tensor
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.register_buffer("grid", 2 ** torch.linspace(-6, 12, 18 * 8 + 1), persistent=False)
+        self.add_state("truth", torch.zeros_like(self.grid), dist_reduce_fx="sum")
+        self.add_state("rival", torch.zeros_like(self.grid), dist_reduce_fx="sum")
+        self.add_state("count", torch.tensor(0), dist_reduce_fx="sum")
+
+    def update(self, scores: Tensor, ranked: Tensor, targets: Tensor) -> None:
+        """scores, ranked: (batch, m), best first."""
+        is_truth = ranked == targets[:, None]
+        gaps = (scores - scores[:, :1]).float()
+        truth = gaps.masked_fill(~is_truth, -torch.inf).amax(1)
+        rival = gaps.masked_fill(is_truth, -torch.inf).amax(1)
+        usable = truth.isfinite() & rival.isfinite()
+        normaliser = (gaps[:, None] / self.grid[:, None]).clamp_min(-60).logsumexp(-1)  # clamped: denormals are slow
+        self.truth += torch.where(usable[:, None], normaliser - truth[:, None] / self.grid, 0).sum(0)
+        self.rival += torch.where(usable[:, None], normaliser - rival[:, None] / self.grid, 0).sum(0)
+        self.count += usable.sum()
+
+    def compute(self) -> dict[str, Tensor]:
+        best = (self.truth + self.rival / (self.count + 1)).argmin()
+        temperature = torch.where(self.count > 0, self.grid[best], 1)
+        return {"temperature": temperature, "loss": self.truth[best] / self.count.clamp_min(1)}

@@ -1,0 +1,1 @@
+"""One scorer per method: plain torch modules."""

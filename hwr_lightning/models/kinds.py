@@ -1,0 +1,41 @@
+"""The fixed table of model kinds. A file can name one of these, and never anything to import."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from pydantic import Field, field_validator
+
+from hwr_lightning.errors import ConfigError
+from hwr_lightning.features.featurizer import Featurizer
+from hwr_lightning.models.mqdf import Mqdf
+from hwr_lightning.models.scorer import Scorer
+from hwr_lightning.settings import Settings
+
+KINDS: dict[str, type[Scorer]] = {model.kind: model for model in (Mqdf,)}
+
+
+class _Description(Settings):
+    kind: str
+    labels: list[str] = Field(min_length=1)
+    features: dict[str, dict[str, Any]]
+    settings: dict[str, Any]
+    credits: list[str]
+
+    @field_validator("labels")
+    @classmethod
+    def _distinct(cls, labels: list[str]) -> list[str]:
+        if len(set(labels)) < len(labels):
+            raise ValueError("a label occurs twice")
+        return labels
+
+
+def build(description: Mapping[str, Any]) -> Scorer:
+    """An untrained model from what `Scorer.describe` returned."""
+    checked = _Description.parse(description, "model")
+    if checked.kind not in KINDS:
+        raise ConfigError(f"unknown model kind {checked.kind!r:.40}; it may need a newer hwr_lightning")
+    kind = KINDS[checked.kind]
+    settings = kind.settings_type.parse(checked.settings, "model")
+    model = kind(checked.labels, Featurizer.parse(checked.features), settings)
+    model.credits = checked.credits
+    return model

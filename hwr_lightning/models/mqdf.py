@@ -1,0 +1,86 @@
+"""Direction features, a Fisher projection, a Euclidean coarse stage, and MQDF on its candidates."""
+
+from collections.abc import Sequence
+
+import torch
+from pydantic import Field, NonNegativeInt, PositiveInt
+from torch import Tensor, nn
+
+from hwr_lightning.features.direction import DirectionFeatures
+from hwr_lightning.features.featurizer import Featurizer
+from hwr_lightning.layers.quadratic import mqdf_distances, nearest_among, nearest_means
+from hwr_lightning.models.scorer import Inputs, Scorer
+from hwr_lightning.settings import Settings
+
+
+class MqdfSettings(Settings):
+    """With two coarse layers, the first keeps `pool` classes by their leading `pool_dims` dimensions alone."""
+
+    dims: int = Field(160, ge=1, le=DirectionFeatures.size)
+    axes: NonNegativeInt = 32
+    candidates: PositiveInt = 40
+    coarse_layers: int = Field(1, ge=1, le=2)
+    pool: PositiveInt = 200
+    pool_dims: PositiveInt = 48
+
+
+class Mqdf(Scorer):
+    """Each class is a Gaussian with a few principal axes of its own, and one shared variance in all other directions.
+
+    The score is the log-density without its constant. Call `refresh` after changing `means`.
+    """
+
+    kind = "mqdf"
+    settings_type = MqdfSettings
+    settings: MqdfSettings
+    coarse_weight: Tensor
+    coarse_bias: Tensor
+
+    def __init__(self, labels: Sequence[str], features: Featurizer, settings: MqdfSettings) -> None:
+        super().__init__(labels, features, settings)
+        features.expect("direction")
+        classes, dims, axes = len(labels), settings.dims, min(settings.axes, settings.dims)
+        self.centre = nn.Parameter(torch.zeros(DirectionFeatures.size))
+        self.projection = nn.Parameter(torch.zeros(DirectionFeatures.size, dims))
+        self.means = nn.Parameter(torch.zeros(classes, dims))
+        self.axes = nn.Parameter(torch.zeros(classes, dims, axes))
+        self.log_eigenvalues = nn.Parameter(torch.zeros(classes, axes))
+        self.log_minor = nn.Parameter(torch.zeros(()))
+        coarse_dims = dims if settings.coarse_layers == 1 else min(dims, settings.pool_dims)
+        self.register_buffer("coarse_weight", torch.zeros(coarse_dims, classes))
+        self.register_buffer("coarse_bias", torch.zeros(classes))
+
+    @torch.no_grad()
+    def refresh(self) -> None:
+        """Bring the coarse stage up to date with the means."""
+        self.coarse_weight.copy_(self.means.T[: len(self.coarse_weight)])
+        self.coarse_bias.copy_(self.coarse_weight.square().sum(0) / -2)
+
+    def project(self, inputs: Inputs) -> Tensor:
+        """(batch, dims)."""
+        return (inputs["direction"] - self.centre) @ self.projection
+
+    def coarse(self, x: Tensor, count: int) -> Tensor:
+        """(batch, count): the classes whose means are nearest to projected features, in no order."""
+        classes, x = len(self.labels), x.detach()
+        count = min(count, classes)
+        if self.settings.coarse_layers == 1:
+            return nearest_means(x, self.coarse_weight, self.coarse_bias, count)
+        size = min(max(self.settings.pool, count), classes)
+        pool = nearest_means(x[:, : len(self.coarse_weight)], self.coarse_weight, self.coarse_bias, size)
+        return nearest_among(x, self.means.detach(), pool, count)
+
+    def score(self, x: Tensor, candidates: Tensor) -> Tensor:
+        """(batch, m) for projected features."""
+        return mqdf_distances(x, candidates, self.means, self.axes, self.log_eigenvalues, self.log_minor) * -0.5
+
+    def shortlist(self, inputs: Inputs, count: int) -> tuple[Tensor, Tensor]:
+        x = self.project(inputs)
+        candidates = self.coarse(x, max(count, self.settings.candidates))
+        return self.score(x, candidates), candidates
+
+    def forward(self, inputs: Inputs, candidates: Tensor | None = None) -> Tensor:
+        if candidates is not None:
+            return self.score(self.project(inputs), candidates)
+        scores, candidates = self.shortlist(inputs, 1)
+        return scores.new_full((len(scores), len(self.labels)), -torch.inf).scatter(1, candidates, scores)

@@ -1,0 +1,61 @@
+"""The one question that every model answers: what is the log-score of each class?"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar
+
+import torch
+from torch import Tensor, nn
+
+from hwr_lightning.features.featurizer import Featurizer
+from hwr_lightning.ink.batch import InkBatch
+from hwr_lightning.settings import Settings
+
+Inputs = Mapping[str, Tensor]
+
+
+class Scorer(nn.Module, ABC):
+    """Labels, features and settings fix the shape of every tensor; the state dict holds the rest.
+
+    Scores divided by `temperature` are calibrated logits.
+    """
+
+    kind: ClassVar[str]
+    settings_type: ClassVar[type[Settings]]
+    temperature: Tensor
+
+    def __init__(self, labels: Sequence[str], features: Featurizer, settings: Settings) -> None:
+        super().__init__()
+        self.labels, self.features, self.settings = list(labels), features, settings
+        self.credits: list[str] = []  # for the data that it was trained on
+        self.register_buffer("temperature", torch.ones(()))
+
+    @abstractmethod
+    def forward(self, inputs: Inputs, candidates: Tensor | None = None) -> Tensor:
+        """Log-scores, higher being better: (batch, classes), or those of `candidates`, which is (batch, m).
+
+        A class that cannot be scored gets -inf, never NaN.
+        """
+
+    def shortlist(self, inputs: Inputs, count: int) -> tuple[Tensor, Tensor]:
+        """(scores, classes), both (batch, m) and in no order: every class worth a thought, and at least `count`.
+
+        The classes left out have no probability. Models with a coarse stage answer this faster than `forward`.
+        """
+        scores = self(inputs)
+        return scores, torch.arange(len(self.labels), device=scores.device).expand_as(scores)
+
+    def prepare(self, ink: InkBatch) -> dict[str, Tensor]:
+        """The inputs for raw ink, on the model's device."""
+        device = self.temperature.device
+        return {name: torch.from_numpy(values).to(device) for name, values in self.features(ink).items()}
+
+    def describe(self) -> dict[str, Any]:
+        """All but the tensors, as JSON values."""
+        return {
+            "kind": self.kind,
+            "labels": self.labels,
+            "features": self.features.describe(),
+            "settings": self.settings.model_dump(mode="json", include=set(self.settings_type.model_fields)),
+            "credits": self.credits,
+        }

@@ -1,0 +1,82 @@
+"""The composed Hydra config, checked."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, TypeVar
+
+from hydra.utils import get_object
+from pydantic import Field
+
+from hwr_lightning.errors import ConfigError
+from hwr_lightning.settings import Settings
+
+Base = TypeVar("Base")
+
+
+class Part(Settings):
+    """A model that the experiment builds on: a model file, or else how to train one."""
+
+    file: str | None = None
+    model: dict[str, Any]
+    features: dict[str, Any]
+    data: dict[str, Any] = Field(default_factory=dict)  # what differs from the experiment's data
+    max_epochs: int | None = None
+    parts: dict[str, "Part"] = Field(default_factory=dict)
+
+
+class RunConfig(Settings):
+    """See conf/config.yaml for each key."""
+
+    name: str
+    seed: int = Field(ge=0, lt=2**32)
+    run_dir: str | None
+    resume: bool
+    overwrite: bool
+    init_from: str | None
+    metric: str
+    compile: bool
+    data: dict[str, Any]
+    features: dict[str, Any]
+    model: dict[str, Any]
+    parts: dict[str, Part]
+    trainer: dict[str, Any]
+    callbacks: dict[str, dict[str, Any] | None]
+    logger: dict[str, Any] | None = None
+
+    def of_part(self, name: str) -> "RunConfig":
+        """The run that trains a part: this run's data, seed and hardware, with the part's own method."""
+        part = self.parts[name]
+        return self.model_copy(
+            update={
+                "name": f"{self.name}-{name}",
+                "model": part.model,
+                "features": part.features,
+                "parts": part.parts,
+                "data": self.data | part.data,
+                "trainer": self.trainer | {"max_epochs": part.max_epochs},
+                "callbacks": {},
+                "logger": None,
+                "init_from": None,
+            }
+        )
+
+
+def target_of(values: Mapping[str, Any], where: str, base: type[Base]) -> tuple[type[Base], dict[str, Any]]:
+    """The class that `_target_` names, and the other keys."""
+    others = dict(values)
+    name = others.pop("_target_", None)
+    try:
+        target = get_object(str(name))
+    except (ImportError, ValueError):
+        raise ConfigError(f"{where}._target_={name}: cannot be imported") from None
+    if not (isinstance(target, type) and issubclass(target, base)):
+        raise ConfigError(f"{where}._target_={name}: not a subclass of {base.__name__}")
+    return target, others
+
+
+def flatten(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """(dotted key, value) for every leaf."""
+    for key, value in values.items():
+        if isinstance(value, Mapping):
+            yield from flatten(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value

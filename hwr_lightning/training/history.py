@@ -1,0 +1,34 @@
+"""The figures of each epoch, for the terminal and the report."""
+
+import logging
+import time
+from typing import Any
+
+from pytorch_lightning import Callback, LightningModule, Trainer
+
+logger = logging.getLogger(__name__)
+_SHOWN = ("train/loss", "val/loss", "val/top1", "val/top10")
+
+
+class History(Callback):
+    """It is part of the checkpoint, so a resumed run reports its whole course."""
+
+    def __init__(self) -> None:
+        self.epochs: list[dict[str, float]] = []
+
+    def on_train_epoch_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        self._start = time.perf_counter()
+
+    def on_train_epoch_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        row = {name: float(value) for name, value in trainer.callback_metrics.items()}
+        row |= {"epoch": trainer.current_epoch + 1, "seconds": time.perf_counter() - self._start}
+        self.epochs.append(row)
+        if trainer.is_global_zero:
+            figures = "  ".join(f"{name} {row[name]:.4f}" for name in _SHOWN if name in row)
+            logger.info(f"epoch {row['epoch']}/{trainer.max_epochs}  {figures}  ({row['seconds']:.0f} s)")
+
+    def state_dict(self) -> dict[str, Any]:
+        return {"epochs": self.epochs}
+
+    def load_state_dict(self, state_dict: dict[str, Any]) -> None:
+        self.epochs = state_dict["epochs"]

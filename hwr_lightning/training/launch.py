@@ -1,0 +1,126 @@
+"""Hydra's part: composing the config, sweeping, and starting each job."""
+
+import difflib
+import logging
+import os
+import re
+import shlex
+import sys
+import time
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import hydra
+from hydra.core.hydra_config import HydraConfig
+from hydra.errors import HydraException, MissingConfigException
+from hydra.types import RunMode
+from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from hwr_lightning.errors import ConfigError
+from hwr_lightning.training import overrides, run_folder
+from hwr_lightning.training.config import RunConfig, flatten
+
+_STARTED = time.localtime()
+_PACKAGE = Path(__file__).parents[1]
+CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"  # in a wheel, or a checkout
+
+
+OmegaConf.register_new_resolver(
+    "hwr.sweep_dir", lambda run_dir: str(run_dir or time.strftime("runs/sweep-%Y%m%d-%H%M%S", _STARTED)), replace=True
+)
+
+
+def launch(arguments: Sequence[str]) -> None:
+    """Do what `hwr train ARGUMENTS` says."""
+    sweeping = bool({"-m", "--multirun", "hydra.mode=MULTIRUN"} & set(arguments))
+    arguments = [overrides.quote(argument, sweeping) for argument in arguments]
+    flags = [argument for argument in arguments if "=" not in argument or argument.startswith("-")]
+    flags = [flag for flag in flags if not flag.startswith("~")]
+    settings = [argument for argument in arguments if argument not in flags]
+    argv, environment = sys.argv, dict(os.environ)
+    os.environ["HYDRA_FULL_ERROR"] = "1"  # so that Hydra raises, and prints no traceback of its own
+    os.environ["HWR_CONFIG_FLAGS"] = shlex.join(_config_flags(flags))
+    try:
+        # Hydra's parser wants the overrides in one stretch, and before any flag that could take them as its value.
+        sys.argv = ["hwr train", *(settings if sweeping else overrides.with_stored(settings)), *flags]
+        hydra.main(str(CONF), "config", version_base="1.3")(job)()
+    except (HydraException, OmegaConfBaseException) as error:
+        raise ConfigError(_explain(error, settings)) from None
+    finally:
+        sys.argv = argv
+        os.environ.clear()
+        os.environ.update(environment)
+
+
+def job(cfg: DictConfig) -> float:
+    """One run. Returns its `metric`, which is what a sweeper optimises."""
+    values: Any = OmegaConf.to_container(cfg, resolve=True, throw_on_missing=True)
+    config, hydra_config = RunConfig.parse(values, ""), HydraConfig.get()
+    if hydra_config.mode == RunMode.MULTIRUN:
+        folder = Path(hydra_config.sweep.dir).expanduser().parents[1] / str(hydra_config.job.num)
+    elif config.run_dir is None and (config.trainer.get("num_nodes", 1) != 1 or "WORLD_SIZE" in os.environ):
+        raise ConfigError("run_dir: a run on several nodes, or under torchrun, needs one that all processes share")
+    else:
+        folder = run_folder.choose(config)
+    own = [item for item in hydra_config.overrides.task if overrides.key_of(item) != "run_dir"]
+
+    from hwr_lightning.training.processes import distributed_job  # slow imports, which a mistyped command is spared
+    from hwr_lightning.training.run import train
+
+    flags = shlex.split(os.environ.get("HWR_CONFIG_FLAGS", ""))
+    with distributed_job(["train", *own, overrides.literal("run_dir", str(folder)), *flags]) as is_main:
+        logging.getLogger("hwr_lightning").setLevel(logging.INFO if is_main else logging.ERROR)
+        metrics = train(config, folder, own)
+    if is_main:
+        print(_farewell(folder, metrics), flush=True)
+    return float(metrics[config.metric])
+
+
+def _config_flags(flags: Sequence[str]) -> list[str]:
+    return [flag for flag in flags if flag not in ("-m", "--multirun")]
+
+
+def _farewell(folder: Path, metrics: dict[str, Any]) -> str:
+    lines = [
+        f"{split}: top-1 {metrics[f'{split}/top1']:.2%}, top-10 {metrics[f'{split}/top10']:.2%} "
+        f"on {metrics[f'{split}/samples']:,} samples ({metrics[f'{split}/ink']})"
+        for split in ("val", "test")
+        if f"{split}/top1" in metrics
+    ]
+    files = " ".join(_for_shell(folder / name) for name in ("model.hwr", "example.jsonl"))
+    command = f"{os.environ.get('HWR_COMMAND', 'hwr')} predict {files}"
+    return "\n".join(
+        [*lines, f"model:  {folder / 'model.hwr'}", f"report: {folder / 'report.html'}", "Try it:", f"  {command}"]
+    )
+
+
+def _for_shell(path: Path) -> str:
+    return shlex.quote(f"./{path}" if str(path).startswith("-") else str(path))
+
+
+def _explain(error: Exception, settings: Sequence[str]) -> str:
+    """Hydra's complaint in one line, with a guess at what was meant."""
+    text = str(error).strip()
+    if isinstance(error, MissingConfigException) and error.options and error.missing_cfg_file:
+        group, _, name = error.missing_cfg_file.rpartition("/")
+        return f"{group}={name}: no such {group}{_guess(name, error.options)}; there are {', '.join(error.options)}"
+    if missing := re.match(r"Missing mandatory value: (\S+)\s+full_key: (\S+)", text):
+        return f"{missing[2]} is needed: add {missing[2]}=..."
+    if unknown := re.search(r"Could not override '(.*?)'", text):
+        groups = [folder.name for folder in CONF.iterdir() if folder.is_dir()]
+        try:
+            with hydra.initialize_config_dir(str(CONF), version_base="1.3"):
+                chosen = [item for item in settings if overrides.key_of(item) in groups]
+                keys = [key for key, _ in flatten(OmegaConf.to_container(hydra.compose("config", chosen)))]  # type: ignore[arg-type]
+        except HydraException:
+            keys = []
+        return f"{unknown[1]}: no such setting{_guess(unknown[1], keys + groups)}; `hwr train --cfg job` lists them all"
+    cause = f" ({str(error.__cause__).splitlines()[0]})" if error.__cause__ and len(text.splitlines()) == 1 else ""
+    return " ".join(text.partition("\nSee https")[0].partition("Config search path")[0].split())[:400] + cause
+
+
+def _guess(word: str, known: Sequence[str]) -> str:
+    close = difflib.get_close_matches(word, known, n=1)
+    return f" (did you mean {close[0]}?)" if close else ""

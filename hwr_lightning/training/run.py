@@ -1,0 +1,161 @@
+"""One run, from a checked config to a model file."""
+
+import logging
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import torch
+from pytorch_lightning import Trainer
+from pytorch_lightning.utilities import rank_zero_only
+
+from hwr_lightning.data.module import InkData
+from hwr_lightning.errors import ConfigError
+from hwr_lightning.features.featurizer import Featurizer
+from hwr_lightning.inference.model_file import load_model, save_model
+from hwr_lightning.methods.method import Method, Task
+from hwr_lightning.models.scorer import Scorer
+from hwr_lightning.training import run_folder
+from hwr_lightning.training.checkpoints import EpochCheckpoint, read_checkpoint
+from hwr_lightning.training.config import RunConfig, target_of
+from hwr_lightning.training.history import History
+from hwr_lightning.training.outputs import write_outputs
+from hwr_lightning.training.trackers import Tracker
+from hwr_lightning.training.trainers import check_device, make_trainer, quieten_lightning
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass
+class _Fit:
+    """A method, ready to be fitted."""
+
+    method: Method
+    data: InkData
+    trainer: Trainer
+    checkpoint: EpochCheckpoint
+    history: History
+
+
+def train(config: RunConfig, folder: Path, overrides: Sequence[str] = ()) -> dict[str, Any]:
+    """Train, evaluate and fill the folder. Returns what metrics.json holds.
+
+    Under DDP every process calls this; only the first writes. Nothing is written until the settings and the
+    data have been checked, so a mistyped command can simply be given again.
+    """
+    started, is_main = time.perf_counter(), rank_zero_only.rank == 0  # type: ignore[attr-defined]
+    quieten_lightning()
+    check_device(config)
+    if is_main:
+        run_folder.check(folder, config)
+    tracker = _make_tracker(config) if is_main else None
+    _check_settings(config)
+    with ExitStack() as stack:
+        occupied = False
+
+        def occupy() -> None:
+            nonlocal occupied
+            if is_main and not occupied:
+                stack.enter_context(run_folder.occupy(folder, config, overrides))
+            occupied = True
+
+        fit = _prepare(config, folder, occupy)
+        if tracker:
+            stack.enter_context(_tracking(tracker, fit.trainer, folder, config))
+        metrics = _fit(fit, config, folder)
+        metrics["seconds"] = round(time.perf_counter() - started, 1)
+        if is_main:
+            evaluation = write_outputs(folder, fit.data, metrics, fit.history.epochs)
+            if tracker:
+                tracker.publish(evaluation, folder / "model.hwr", metrics)
+        if not isinstance(metrics.get(config.metric), int | float):
+            names = ", ".join(name for name, value in metrics.items() if isinstance(value, int | float))
+            raise ConfigError(f"metric={config.metric}: the run is saved in {folder}, but it measured only {names}")
+    return metrics
+
+
+def _check_settings(config: RunConfig) -> None:
+    """Find a faulty value now, not after the parts have been trained."""
+    kind, values = target_of(config.model, "model", Method)
+    kind.settings_type.parse(values, "model")
+    Featurizer.parse(config.features)
+    for name, part in config.parts.items():
+        try:
+            if part.file is None:
+                _check_settings(config.of_part(name))
+        except ConfigError as error:
+            raise ConfigError(f"parts.{name}.{error}") from None
+
+
+def _prepare(config: RunConfig, folder: Path, occupy: Callable[[], None]) -> _Fit:
+    """Load the data, get the parts and make the method. `occupy` is called before anything is written."""
+    start = load_model(config.init_from) if config.init_from else None
+    data_kind, values = target_of(config.data, "data", InkData)
+    data = data_kind(data_kind.settings_type.parse(values, "data"), config.seed, start.labels if start else ())
+    parts = {} if start else {name: _obtain_part(config, name, folder, occupy) for name in config.parts}
+
+    method_kind, values = target_of(config.model, "model", Method)
+    task = Task(data, start.features if start else Featurizer.parse(config.features), start, parts)
+    torch.manual_seed(config.seed)
+    method = method_kind(task, method_kind.settings_type.parse(values, "model"))  # type: ignore[arg-type]
+    data.serve(method.model.features, method.shuffle)
+    checkpoint, history = EpochCheckpoint(folder / "checkpoints"), History()
+    trainer = make_trainer(config, method, [history, checkpoint])
+    occupy()
+    return _Fit(method, data, trainer, checkpoint, history)
+
+
+def _obtain_part(config: RunConfig, name: str, folder: Path, occupy: Callable[[], None]) -> Scorer:
+    if file := config.parts[name].file:
+        return load_model(file)
+    part_config, part_folder = config.of_part(name), folder / "parts" / name
+    fit = _prepare(part_config, part_folder, occupy)
+    _fit(fit, part_config, part_folder)
+    return fit.method.model.cpu().eval()
+
+
+def _fit(fit: _Fit, config: RunConfig, folder: Path) -> dict[str, Any]:
+    """Fit or go on fitting, calibrate, measure, and save the model."""
+    method, data, trainer = fit.method, fit.data, fit.trainer
+    resuming = config.resume and fit.checkpoint.last.exists()
+    verb = "resuming" if resuming else "training"
+    logger.info(
+        f"{verb} {config.name}: {len(data.labels):,} classes, {len(data.train):,} samples an epoch, in {folder}"
+    )
+    if config.compile:
+        method.model.compile(dynamic=True)
+    trainer.fit(method, datamodule=data, ckpt_path=fit.checkpoint.last if resuming else None, weights_only=True)
+    if trainer.early_stopping_callback and fit.checkpoint.best.exists():
+        method.load_state_dict(read_checkpoint(fit.checkpoint.best)["state_dict"])
+
+    metrics: dict[str, Any] = {"classes": len(data.labels), "epochs": len(fit.history.epochs)}
+    for split, measure in (("val", trainer.validate), ("test", trainer.test)):
+        if getattr(data, split) is not None:
+            for figures in measure(method, datamodule=data, verbose=False):
+                metrics |= {key: int(value) if key.endswith("samples") else value for key, value in figures.items()}
+            metrics[f"{split}/ink"] = data.descriptions[split]
+            metrics[f"{split}/unknown_labels"] = data.unknown_labels.get(split, 0)
+    if trainer.is_global_zero:
+        save_model(method.model, folder / "model.hwr")
+    return metrics
+
+
+def _make_tracker(config: RunConfig) -> Tracker | None:
+    if not config.logger:
+        return None
+    kind, values = target_of(config.logger, "logger", Tracker)
+    return kind(kind.settings_type.parse(values, "logger"))
+
+
+@contextmanager
+def _tracking(tracker: Tracker, trainer: Trainer, folder: Path, config: RunConfig) -> Iterator[None]:
+    trainer.logger = tracker.start(folder / "logs", "/".join(folder.parts[-2:]), config.model_dump())
+    try:
+        yield
+    except BaseException:
+        tracker.close(failed=True)
+        raise
+    tracker.close(failed=False)

@@ -1,0 +1,96 @@
+"""A run's folder: choosing it, and never losing what is in it."""
+
+import json
+import logging
+import shutil
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from itertools import count
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+from omegaconf import OmegaConf
+
+from hwr_lightning.atomic import PARTIAL_SUFFIX, write_text
+from hwr_lightning.errors import ConfigError
+from hwr_lightning.training.config import RunConfig, flatten
+
+logger = logging.getLogger(__name__)
+
+CONFIG = "config.yaml"
+_OVERRIDES = "overrides.json"
+_LOCK = ".lock"
+_OUTPUTS = ("checkpoints", "parts", "logs", "model.hwr", "metrics.json", "report.html", "example.jsonl")
+# Where and how long a run goes on may change when it resumes; what it learns may not.
+_MAY_CHANGE = ("run_dir", "resume", "overwrite", "metric", "compile", "trainer", "logger", "callbacks")
+_MAY_CHANGE_IN_DATA = ("data.num_workers", "data.cache_dir")
+
+
+def choose(config: RunConfig) -> Path:
+    """`run_dir`; else the first free one of runs/NAME, runs/NAME-2, ... or, to resume, the last one in use."""
+    if config.run_dir is not None:
+        return Path(config.run_dir).expanduser()
+    previous = None
+    for number in count(1):
+        folder = Path("runs", config.name if number == 1 else f"{config.name}-{number}")
+        if not _in_use(folder):
+            break
+        previous = folder
+    return previous if previous and (config.resume or config.overwrite) else folder
+
+
+def check(folder: Path, config: RunConfig) -> None:
+    """Refuse a folder that holds something, unless the user asked to resume or overwrite it."""
+    if config.resume and config.overwrite:
+        raise ConfigError("resume=true and overwrite=true contradict each other")
+    if folder.exists() and not folder.is_dir():
+        raise ConfigError(f"run_dir={folder}: is a file, not a folder")
+    if not _in_use(folder) or config.overwrite:
+        return
+    if not config.resume:
+        raise ConfigError(
+            f"run_dir={folder}: already exists; choose another, or add resume=true to continue it "
+            "or overwrite=true to replace it"
+        )
+    try:
+        stored = dict(flatten(OmegaConf.to_container(OmegaConf.load(folder / CONFIG))))  # type: ignore[arg-type]
+    except Exception:  # YAML, OmegaConf and the file system each have their own
+        raise ConfigError(f"run_dir={folder}: no run to resume: {CONFIG} is missing or damaged") from None
+    for key, value in flatten(config.model_dump()):
+        fixed = key.partition(".")[0] not in _MAY_CHANGE and key not in _MAY_CHANGE_IN_DATA
+        if fixed and stored.get(key, value) != value:
+            raise ConfigError(f"run_dir={folder}: cannot resume with {key}={value}: the run has {stored[key]}")
+
+
+@contextmanager
+def occupy(folder: Path, config: RunConfig, overrides: Sequence[str]) -> Iterator[None]:
+    """Hold the folder against other runs, and record the config in it."""
+    folder.mkdir(parents=True, exist_ok=True)
+    try:
+        lock = FileLock(folder / _LOCK).acquire(blocking=False)
+    except Timeout:
+        raise ConfigError(f"run_dir={folder}: another run is using it now") from None
+    with lock:
+        check(folder, config)
+        if config.resume and not _in_use(folder):
+            logger.info(f"nothing to resume in {folder}; starting from the beginning")
+        stale = [folder / name for name in _OUTPUTS if config.overwrite] + [*folder.rglob(f".*{PARTIAL_SUFFIX}")]
+        for path in stale:
+            shutil.rmtree(path) if path.is_dir() else path.unlink(missing_ok=True)
+        write_text(folder / CONFIG, OmegaConf.to_yaml(config.model_dump() | {"run_dir": str(folder)}))
+        write_text(folder / _OVERRIDES, json.dumps(list(overrides), ensure_ascii=False))
+        yield
+
+
+def stored_overrides(folder: Path) -> list[str]:
+    """The overrides that a run was last started with; none if they cannot be read."""
+    try:
+        return [str(override) for override in json.loads((folder / _OVERRIDES).read_bytes())]
+    except (OSError, ValueError, TypeError):
+        return []
+
+
+def _in_use(folder: Path) -> bool:
+    if not folder.is_dir():
+        return folder.exists()
+    return any(entry.name != _LOCK and entry.suffix != PARTIAL_SUFFIX for entry in folder.iterdir())
