@@ -7,6 +7,7 @@ defaults:
   - callbacks: default
   - logger: csv
   - experiment: mqdf
+  - recipe: default
   - debug: null
   - override hydra/job_logging: none
   - override hydra/hydra_logging: none

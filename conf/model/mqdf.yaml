@@ -9,3 +9,4 @@ ridge: 0.01         # added to the within-class covariance, relative to the mean
 shrinkage: 0.2      # the pooled covariance's share in each class's
 prior_samples: 10   # and as many samples' worth of it again, which steadies small classes
 minor: 0.8          # the variance off the axes, relative to the mean variance
+adaptation: 0.25    # with init_from: the new ink's share in a class that the model knows

@@ -3,7 +3,7 @@ accelerator: cpu
 devices: 1
 num_nodes: 1
 strategy: auto
-precision: 32-true    # bf16-mixed, 16-mixed
+precision: auto       # bf16-mixed where the hardware and the method gain by it, else 32-true; also 16-mixed
 max_epochs: null      # each experiment sets its own; closed-form methods need none
 max_time: null
 limit_train_batches: null

@@ -9,9 +9,10 @@ import numpy as np
 from hwr_lightning.errors import ConfigError
 from hwr_lightning.features.direction import DirectionFeatures
 from hwr_lightning.features.extractor import Extractor
+from hwr_lightning.features.stroke_maps import StrokeMaps
 from hwr_lightning.ink.batch import InkBatch
 
-KINDS: dict[str, type[Extractor]] = {"direction": DirectionFeatures}
+KINDS: dict[str, type[Extractor]] = {"direction": DirectionFeatures, "strokes": StrokeMaps}
 
 
 @dataclass(frozen=True)

@@ -42,3 +42,13 @@ def nearest_among(x: Tensor, means: Tensor, pool: Tensor, count: int) -> Tensor:
     """The `count` nearest of each row's own `pool` of classes, which is (batch, m)."""
     distances = (x[:, None] - functional.embedding(pool, means)).square().sum(-1)
     return pool.gather(1, distances.topk(count, largest=False, sorted=False).indices)
+
+
+def orthonormalize(axes: Tensor, steps: int) -> Tensor:
+    """Move nearly orthonormal columns to the nearest orthonormal ones (Björck and Bowie 1971). axes: (classes, n, k).
+
+    Each step squares the error. Unlike QR it favours no column, and it is two matrix products.
+    """
+    for _ in range(steps):
+        axes = torch.baddbmm(axes, axes, axes.mT @ axes, beta=1.5, alpha=-0.5)
+    return axes

@@ -3,15 +3,17 @@
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeVar
 
+import numpy as np
 import torch
 from pytorch_lightning import LightningModule
 from torch import Tensor
 
+from hwr_lightning.data.classes import abridge
 from hwr_lightning.data.loading import Batch
 from hwr_lightning.data.module import InkData
-from hwr_lightning.errors import ModelError
+from hwr_lightning.errors import ConfigError, ModelError
 from hwr_lightning.features.featurizer import Featurizer
 from hwr_lightning.methods.metrics import Calibration, TopK
 from hwr_lightning.models.scorer import Scorer
@@ -19,6 +21,7 @@ from hwr_lightning.settings import Settings
 
 CHECKPOINT_VERSION = 1
 _RANKED = 20
+Model = TypeVar("Model", bound=Scorer)
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,31 @@ class Task:
     start: Scorer | None = None
     parts: Mapping[str, Scorer] = field(default_factory=dict)
 
+    def start_as(self, kind: type[Model]) -> Model | None:
+        """The model to fine-tune, which must be of this kind."""
+        if self.start is None or isinstance(self.start, kind):
+            return self.start
+        raise ConfigError(
+            f"init_from: the model is of kind {self.start.kind}, and this experiment trains {kind.kind}; "
+            "name the experiment that made it"
+        )
+
+    def part(self, name: str, kind: type[Model]) -> Model:
+        """A part, which must be of this kind and have the data's classes."""
+        part = self.parts.get(name)
+        if not isinstance(part, kind):
+            raise ConfigError(f"parts.{name}: must be a model of kind {kind.kind}")
+        if part.labels != self.data.labels:
+            theirs, ours = set(part.labels), set(self.data.labels)
+            sides = {"only in the model": theirs - ours, "only in the data": ours - theirs}
+            difference = "; ".join(f"{len(x):,} {side}: {abridge(sorted(x))}" for side, x in sides.items() if x)
+            raise ConfigError(f"parts.{name}: its classes differ from the data's ({difference or 'in their order'})")
+        return part
+
+    def trained_classes(self) -> Tensor:
+        """(classes,): which of them have training samples."""
+        return torch.from_numpy(np.bincount(self.data.train.targets, minlength=len(self.data.labels)) > 0)
+
 
 class Method(LightningModule):
     """Fits `model`. A subclass is made from (task, settings), and adds `training_step` and `configure_optimizers`."""
@@ -41,6 +69,7 @@ class Method(LightningModule):
     passes: int | None = None  # set by a method that needs exactly this many epochs
     shuffle: ClassVar[bool] = True  # without it, training samples come class by class
     full_precision: ClassVar[bool] = False  # mixed precision would spoil the fit
+    tuned_part: ClassVar[str | None] = None  # the part that `init_from` is handed on to, if it is not used directly
 
     def __init__(self, task: Task, model: Scorer) -> None:
         super().__init__()

@@ -25,21 +25,35 @@ class MqdfFit(MqdfSettings):
     shrinkage: Share = 0.2
     prior_samples: NonNegativeFloat = 10
     minor: float = Field(0.8, gt=0, le=10)
+    adaptation: Share = 0.25
 
 
 class MqdfMethod(Method):
-    """Epoch 0 finds the projection and the class means; epoch 1 finds each class's covariance in that space."""
+    """Epoch 0 finds the projection and the class means; epoch 1 finds each class's covariance in that space.
+
+    Fine-tuning keeps the projection and makes the second pass alone. It changes only the classes that have samples.
+    """
 
     settings_type = MqdfFit
-    passes = 2
     shuffle = False
     full_precision = True
     model: Mqdf
 
     def __init__(self, task: Task, settings: MqdfFit) -> None:
-        super().__init__(task, Mqdf(task.data.labels, task.features, settings))
+        start = task.start_as(Mqdf)
+        super().__init__(task, Mqdf(task.data.labels, task.features, start.settings if start else settings))
         self.settings = settings
         self.automatic_optimization = False
+        self.passes = 1 if start else 2
+        self.old_classes = len(start.labels) if start else 0
+        if start:
+            state = self.model.state_dict()
+            for name, old in start.state_dict().items():
+                state[name][tuple(map(slice, old.shape))] = old
+
+    @property
+    def finding_projection(self) -> bool:
+        return self.current_epoch == 0 and not self.old_classes
 
     def configure_optimizers(self) -> None:
         return None
@@ -47,7 +61,7 @@ class MqdfMethod(Method):
     def on_train_epoch_start(self) -> None:
         classes, dims = self.model.means.shape
         self.counts = torch.zeros(classes, dtype=torch.long, device=self.device)
-        if self.current_epoch == 0:
+        if self.finding_projection:
             size, precise = DirectionFeatures.size, torch.float32 if self.device.type == "mps" else torch.float64
             self.sums = torch.zeros(classes, size, dtype=precise, device=self.device)
             self.scatter = torch.zeros(size, size, dtype=precise, device=self.device)
@@ -59,7 +73,7 @@ class MqdfMethod(Method):
     def training_step(self, batch: Batch, batch_index: int) -> None:
         counted = batch.targets != IGNORE
         targets = batch.targets[counted]
-        if self.current_epoch == 0:
+        if self.finding_projection:
             x = batch.inputs["direction"][counted].to(self.sums.dtype)
             self.scatter.addmm_(x.T, x)
         else:  # offsets from the first pass's means are small, so single precision is enough
@@ -73,7 +87,7 @@ class MqdfMethod(Method):
         if self.is_last_batch(batch_index):
             counts, sums, scatter = (self.summed(part).cpu() for part in (self.counts, self.sums, self.scatter))
             del self.counts, self.sums, self.scatter
-            (self._fit_projection if self.current_epoch == 0 else self._fit_classes)(counts, sums, scatter)
+            (self._fit_projection if self.finding_projection else self._fit_classes)(counts, sums, scatter)
             self.model.refresh()
 
     def _fit_projection(self, counts: Tensor, sums: Tensor, scatter: Tensor) -> None:
@@ -88,17 +102,35 @@ class MqdfMethod(Method):
         self.model.means.copy_(means.float().masked_fill(counts[:, None] == 0, 1e4))  # out of every sample's reach
 
     def _fit_classes(self, counts: Tensor, sums: Tensor, scatter: Tensor) -> None:
-        model, settings, n = self.model, self.settings, counts.float()
+        settings, n = self.settings, counts.float()
         shift = sums / n.clamp_min(1)[:, None]
         scatter.baddbmm_(sums[:, :, None], shift[:, None], alpha=-1)
-        model.means += shift.to(self.device)
-        pooled = scatter.sum(0) / n.sum()
-        minor = settings.minor * pooled.diagonal().mean().clamp_min(_LEAST_VARIANCE)
-        model.log_minor.copy_(minor.log())
-        own = (1 - settings.shrinkage) / (n + settings.prior_samples).clamp_min(1)  # the weight of a class's scatter
-        for rows in torch.arange(len(n)).split(_CLASSES_AT_ONCE):
-            weight = own[rows, None, None]
-            covariances = weight * scatter[rows] + (1 - weight * n[rows, None, None]) * pooled
-            values, vectors = principal_axes(covariances, model.axes.shape[-1])
-            model.axes[rows] = vectors.to(self.device)
-            model.log_eigenvalues[rows] = values.clamp_min(minor).log().to(self.device)
+        if self.old_classes:
+            pooled = sum(self._covariances(rows).sum(0) for rows in _chunks(self.old_classes)) / self.old_classes
+        else:
+            pooled = scatter.sum(0) / n.sum()
+            self.model.log_minor.copy_((settings.minor * pooled.diagonal().mean().clamp_min(_LEAST_VARIANCE)).log())
+        for rows in _chunks(len(n)):
+            rows = rows[counts[rows] > 0]
+            size = n[rows, None, None]
+            own = (1 - settings.shrinkage) * size / (size + settings.prior_samples)
+            covariances, moves = own * scatter[rows] / size + (1 - own) * pooled, shift[rows, :, None]
+            if self.old_classes:  # a known class becomes the one Gaussian nearest to a mixture of old and new
+                new = settings.adaptation * size / (size + settings.prior_samples)
+                new[rows >= self.old_classes] = 1
+                covariances = new * covariances + (1 - new) * (self._covariances(rows) + new * moves @ moves.mT)
+                moves = new * moves
+            values, vectors = principal_axes(covariances, self.model.axes.shape[-1])
+            self.model.means[rows] += moves[..., 0].to(self.device)
+            self.model.axes[rows] = vectors.to(self.device)
+            self.model.log_eigenvalues[rows] = values.clamp_min(0).log().to(self.device).maximum(self.model.log_minor)
+
+    def _covariances(self, rows: Tensor) -> Tensor:
+        """(rows, dims, dims) on the CPU: what the model's classes stand for now."""
+        axes, minor = self.model.axes[rows], self.model.log_minor.exp()
+        major = (axes * (self.model.log_eigenvalues[rows].exp() - minor)[:, None]) @ axes.mT
+        return (major + minor * torch.eye(axes.shape[1], device=self.device)).cpu()
+
+
+def _chunks(classes: int) -> tuple[Tensor, ...]:
+    return torch.arange(classes).split(_CLASSES_AT_ONCE)

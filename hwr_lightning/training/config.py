@@ -55,7 +55,6 @@ class RunConfig(Settings):
                 "trainer": self.trainer | {"max_epochs": part.max_epochs},
                 "callbacks": {},
                 "logger": None,
-                "init_from": None,
             }
         )
 

@@ -18,7 +18,7 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from hwr_lightning.errors import ConfigError
+from hwr_lightning.errors import ConfigError, HwrError
 from hwr_lightning.training import overrides, run_folder
 from hwr_lightning.training.config import RunConfig, flatten
 
@@ -45,13 +45,27 @@ def launch(arguments: Sequence[str]) -> None:
     try:
         # Hydra's parser wants the overrides in one stretch, and before any flag that could take them as its value.
         sys.argv = ["hwr train", *(settings if sweeping else overrides.with_stored(settings)), *flags]
-        hydra.main(str(CONF), "config", version_base="1.3")(job)()
+        hydra.main(str(CONF), "config", version_base="1.3")(job if sweeping else _only_job)()
+    except _Refusal as refusal:
+        raise refusal.args[0] from None
     except (HydraException, OmegaConfBaseException) as error:
         raise ConfigError(_explain(error, settings)) from None
     finally:
         sys.argv = argv
         os.environ.clear()
         os.environ.update(environment)
+
+
+class _Refusal(BaseException):
+    """Carries an error past Hydra, which would add a line about the job to it."""
+
+
+def _only_job(cfg: DictConfig) -> float:
+    try:
+        return job(cfg)
+    except (HwrError, OSError, OmegaConfBaseException) as error:
+        refused = ConfigError(_explain(error, [])) if isinstance(error, OmegaConfBaseException) else error
+        raise _Refusal(refused) from None
 
 
 def job(cfg: DictConfig) -> float:

@@ -1,12 +1,22 @@
-"""Making Lightning's multi-process launch work for each job of a sweep."""
+"""The training process itself: its memory, and Lightning's launch of more like it."""
 
+import ctypes
 import os
+import platform
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 import torch
 from pytorch_lightning.utilities import rank_zero_only
+
+
+def keep_freed_memory() -> None:
+    """Have glibc reuse a step's tensors for the next. Handing them back to the system costs a fifth of a CPU step."""
+    if platform.libc_ver()[0] == "glibc":
+        mallopt, trim_threshold, mmap_threshold = ctypes.CDLL(None).mallopt, -1, -3
+        mallopt(trim_threshold, 1 << 30)
+        mallopt(mmap_threshold, 256 << 20)
 
 
 @contextmanager

@@ -23,6 +23,7 @@ from hwr_lightning.training.checkpoints import EpochCheckpoint, read_checkpoint
 from hwr_lightning.training.config import RunConfig, target_of
 from hwr_lightning.training.history import History
 from hwr_lightning.training.outputs import write_outputs
+from hwr_lightning.training.processes import keep_freed_memory
 from hwr_lightning.training.trackers import Tracker
 from hwr_lightning.training.trainers import check_device, make_trainer, quieten_lightning
 
@@ -30,7 +31,7 @@ logger = logging.getLogger(__name__)
 
 
 @dataclass
-class _Fit:
+class Fit:
     """A method, ready to be fitted."""
 
     method: Method
@@ -47,7 +48,6 @@ def train(config: RunConfig, folder: Path, overrides: Sequence[str] = ()) -> dic
     data have been checked, so a mistyped command can simply be given again.
     """
     started, is_main = time.perf_counter(), rank_zero_only.rank == 0  # type: ignore[attr-defined]
-    quieten_lightning()
     check_device(config)
     if is_main:
         run_folder.check(folder, config)
@@ -62,7 +62,7 @@ def train(config: RunConfig, folder: Path, overrides: Sequence[str] = ()) -> dic
                 stack.enter_context(run_folder.occupy(folder, config, overrides))
             occupied = True
 
-        fit = _prepare(config, folder, occupy)
+        fit = prepare(config, folder, occupy)
         if tracker:
             stack.enter_context(_tracking(tracker, fit.trainer, folder, config))
         metrics = _fit(fit, config, folder)
@@ -90,14 +90,17 @@ def _check_settings(config: RunConfig) -> None:
             raise ConfigError(f"parts.{name}.{error}") from None
 
 
-def _prepare(config: RunConfig, folder: Path, occupy: Callable[[], None]) -> _Fit:
+def prepare(config: RunConfig, folder: Path, occupy: Callable[[], None] = lambda: None) -> Fit:
     """Load the data, get the parts and make the method. `occupy` is called before anything is written."""
+    quieten_lightning()
+    keep_freed_memory()
     start = load_model(config.init_from) if config.init_from else None
     data_kind, values = target_of(config.data, "data", InkData)
     data = data_kind(data_kind.settings_type.parse(values, "data"), config.seed, start.labels if start else ())
-    parts = {} if start else {name: _obtain_part(config, name, folder, occupy) for name in config.parts}
-
     method_kind, values = target_of(config.model, "model", Method)
+    needed = [name for name in config.parts if start is None or name == method_kind.tuned_part]
+    parts = {name: _obtain_part(config, name, folder, occupy) for name in needed}
+
     task = Task(data, start.features if start else Featurizer.parse(config.features), start, parts)
     torch.manual_seed(config.seed)
     method = method_kind(task, method_kind.settings_type.parse(values, "model"))  # type: ignore[arg-type]
@@ -105,19 +108,19 @@ def _prepare(config: RunConfig, folder: Path, occupy: Callable[[], None]) -> _Fi
     checkpoint, history = EpochCheckpoint(folder / "checkpoints"), History()
     trainer = make_trainer(config, method, [history, checkpoint])
     occupy()
-    return _Fit(method, data, trainer, checkpoint, history)
+    return Fit(method, data, trainer, checkpoint, history)
 
 
 def _obtain_part(config: RunConfig, name: str, folder: Path, occupy: Callable[[], None]) -> Scorer:
     if file := config.parts[name].file:
         return load_model(file)
     part_config, part_folder = config.of_part(name), folder / "parts" / name
-    fit = _prepare(part_config, part_folder, occupy)
+    fit = prepare(part_config, part_folder, occupy)
     _fit(fit, part_config, part_folder)
     return fit.method.model.cpu().eval()
 
 
-def _fit(fit: _Fit, config: RunConfig, folder: Path) -> dict[str, Any]:
+def _fit(fit: Fit, config: RunConfig, folder: Path) -> dict[str, Any]:
     """Fit or go on fitting, calibrate, measure, and save the model."""
     method, data, trainer = fit.method, fit.data, fit.trainer
     resuming = config.resume and fit.checkpoint.last.exists()

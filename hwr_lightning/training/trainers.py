@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
+import torch
 from pytorch_lightning import Callback, Trainer
 from pytorch_lightning.accelerators import CUDAAccelerator, MPSAccelerator
 from pytorch_lightning.callbacks import RichProgressBar
@@ -50,6 +51,13 @@ def check_device(config: RunConfig) -> None:
         )
 
 
+def has_fast_bfloat16(accelerator: str) -> bool:
+    """Whether the hardware multiplies bfloat16 itself. Emulating it is slower than float32."""
+    if accelerator in ("gpu", "cuda"):
+        return torch.cuda.is_bf16_supported(including_emulation=False)
+    return accelerator == "cpu" and getattr(torch.cpu, "_is_avx512_bf16_supported", bool)()
+
+
 def make_trainer(config: RunConfig, method: Method, callbacks: Sequence[Callback]) -> Trainer:
     """The trainer, with no logger yet."""
     settings = dict(config.trainer)
@@ -59,6 +67,9 @@ def make_trainer(config: RunConfig, method: Method, callbacks: Sequence[Callback
         settings["max_epochs"] = method.passes
     if not (isinstance(settings.get("max_epochs"), int) and settings["max_epochs"] > 0):
         raise ConfigError(f"trainer.max_epochs={settings.get('max_epochs')}: this method needs a number from 1 up")
+    if settings.get("precision") == "auto":
+        fast = not method.full_precision and has_fast_bfloat16(str(settings.get("accelerator")))
+        settings["precision"] = "bf16-mixed" if fast else "32-true"
     if method.full_precision and not str(settings.get("precision", 32)).startswith("32"):
         logger.warning("trainer.precision does not apply: this method always computes in full precision")
         settings["precision"] = "32-true"

@@ -1,0 +1,130 @@
+"""What every benchmark needs: the real ink, trained models, timing, and tables."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import psutil
+import torch
+
+from hwr_lightning import HwrError, Recognizer, Sample, read_ink
+from hwr_lightning.atomic import write_text
+from hwr_lightning.formats.class_lists import read_merged_classes
+from hwr_lightning.inference.evaluation import Evaluation, evaluate
+
+CHECK_SETS = {
+    "tomoe": "tomoe/all.tdic",
+    "learner": "tegaki/learner/s*",
+    "kana": "tegaki/kana/*.gz",
+    "irregular": "irregular/irregular.jsonl",
+    "katakana": "katakana/katakana.jsonl",
+}
+
+
+@dataclass(frozen=True)
+class Run:
+    """A finished `hwr train`: wall time from process start to exit, and peak private memory."""
+
+    folder: Path
+    seconds: float
+    gigabytes: float
+
+    @property
+    def model(self) -> Path:
+        return self.folder / "model.hwr"
+
+    @property
+    def metrics(self) -> dict[str, Any]:
+        return json.loads((self.folder / "metrics.json").read_text())
+
+
+@dataclass
+class Bench:
+    """data: the folder of real ink. work: where runs are kept; a run that is already there is not repeated."""
+
+    data: Path
+    work: Path
+    only: Sequence[str] = ()
+
+    @cached_property
+    def check_sets(self) -> dict[str, list[Sample]]:
+        return {name: read_ink(self.data / path) for name, path in CHECK_SETS.items()}
+
+    @cached_property
+    def lookalikes(self) -> dict[str, str]:
+        return read_merged_classes(self.data / "lookalikes.txt")
+
+    def chosen(self, names: Iterable[str]) -> list[str]:
+        """Those of the names that `--only` lets through."""
+        return [name for name in names if not self.only or name in self.only]
+
+    def evaluate(self, recognizer: Recognizer) -> dict[str, Evaluation]:
+        return {name: evaluate(recognizer, samples, self.lookalikes) for name, samples in self.check_sets.items()}
+
+    def train(self, name: str, *overrides: str) -> Run:
+        folder, record = self.work / name, self.work / name / "benchmark.json"
+        if not record.exists() or json.loads(record.read_text())["overrides"] != list(overrides):
+            command = [sys.executable, "-m", "hwr_lightning", "train", *overrides, f"run_dir={folder}", "overwrite=true"]
+            seconds, gigabytes = measure(command)
+            write_text(record, json.dumps({"overrides": overrides, "seconds": seconds, "gigabytes": gigabytes}))
+        stored = json.loads(record.read_text())
+        return Run(folder, stored["seconds"], stored["gigabytes"])
+
+    def experiment(self, name: str) -> Run:
+        """An experiment with its default settings."""
+        return self.train(name, f"experiment={name}")
+
+
+def measure(command: Sequence[str], quiet: bool = False) -> tuple[float, float]:
+    """(seconds, peak GB) of a command. Memory is sampled, and summed over its processes, without mapped files."""
+    start, peak = time.perf_counter(), 0
+    process = psutil.Popen(command, stdout=subprocess.DEVNULL if quiet else sys.stderr, env=os.environ)
+    while process.poll() is None:
+        with suppress(psutil.Error):
+            usage = [each.memory_info() for each in (process, *process.children(recursive=True))]
+            peak = max(peak, sum(info.rss - getattr(info, "shared", 0) for info in usage))
+        time.sleep(0.1)
+    if process.returncode:
+        raise HwrError(f"failed: {' '.join(command)}")
+    return time.perf_counter() - start, peak / 1e9
+
+
+def race(tasks: dict[str, Callable[[], object]], rounds: int = 5) -> dict[str, float]:
+    """The median seconds of each task, after one warm-up. They take turns, so a change in load touches all alike."""
+    times: dict[str, list[float]] = {name: [] for name in tasks}
+    for _ in range(rounds + 1):
+        for name, task in tasks.items():
+            start = time.perf_counter()
+            task()
+            times[name].append(time.perf_counter() - start)
+    return {name: sorted(values[1:])[rounds // 2] for name, values in times.items()}
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)
+
+
+def table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Print Markdown, a row at a time."""
+    print(f"\n{title}\n")
+    print("| " + " | ".join(header) + " |\n" + "| --- " * len(header) + "|", flush=True)
+    for row in rows:
+        print("| " + " | ".join(map(str, row)) + " |", flush=True)
+
+
+def percent(fraction: float, digits: int = 1) -> str:
+    return f"{100 * fraction:.{digits}f}"

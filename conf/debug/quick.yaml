@@ -1,0 +1,7 @@
+# @package _global_
+# The whole run on ten classes, in seconds. For data=templates.
+data:
+  classes: 一二三十人入八大木本
+  samples_per_class: 60
+  val_samples: 200
+  batch_size: 64

@@ -1,0 +1,20 @@
+# @package _global_
+defaults:
+  - /model@parts.base.model: mqdf
+  - override /model: dlqdf
+  - override /features: direction
+
+parts:
+  base:
+    file: null          # an MQDF model file to start from, in place of fitting one
+    features: ${features}
+    data:
+      samples_per_class: 300
+      batch_size: 1024
+
+data:
+  samples_per_class: 100
+  batch_size: 1024
+
+trainer:
+  max_epochs: 4

@@ -1,0 +1,18 @@
+# @package _global_
+defaults:
+  - override /model: network
+  - override /features: strokes
+
+features:
+  strokes:
+    maps: 1
+
+model:
+  trunk_units: [100]
+
+data:
+  samples_per_class: 50
+  batch_size: 256
+
+trainer:
+  max_epochs: 10

@@ -1,0 +1,3 @@
+defaults:
+  - strokes
+  - direction

@@ -1,0 +1,3 @@
+# @package _global_
+# No tracker: only metrics.json and report.html.
+logger: null

@@ -1,0 +1,1 @@
+_target_: hwr_lightning.training.trackers.TensorBoardTracker

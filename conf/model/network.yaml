@@ -1,0 +1,21 @@
+# Each list holds the widths of one layer after another. Dense layers are sigmoid.
+_target_: hwr_lightning.methods.network.NetworkMethod
+convolutions: [100, 100, 100, 200]
+first_kernel: 3
+kernel: 2
+pools: 4                # how many of the convolutions are pooled
+trunk_units: []         # after the convolutions
+direction_units: []     # on the direction features
+hidden: []              # on both together
+batch_norm: true        # before each sigmoid, and before the output layer
+initialization: he      # he, glorot
+label_smoothing: 0.1
+frozen_share: 0.0       # of the epochs, for phase II: trunk frozen, optimiser reset
+optimizer:
+  name: adamw           # adamw, adagrad, sgd
+  lr: 0.01
+  weight_decay: 0.05
+  schedule: linear      # constant, linear, cosine
+  warmup: 0.03          # share of the run
+tune: classes           # with init_from: only the output weights of the classes in the new ink, or `all`
+anchor: 0.5             # for tune=classes: the cost of moving them

@@ -1,0 +1,7 @@
+# @package _global_
+# MCE against the best rival, with a pull towards maximum likelihood and a fixed projection.
+model:
+  loss: mce
+  rivals: 1
+  likelihood: 0.05
+  rates: {projection: 0.0}

@@ -1,0 +1,5 @@
+# @package _global_
+# The baseline of Zhou et al. (2010).
+features:
+  direction: {normalization: moment}
+model: {dims: 160, axes: 50, candidates: 100, shrinkage: 0.0, prior_samples: 0}

@@ -1,0 +1,6 @@
+# Several processes on the CPU.
+defaults:
+  - ddp
+
+accelerator: cpu
+devices: 2

@@ -1,0 +1,82 @@
+"""What methods that learn by gradient share: the optimiser, its schedule, and a loss that is averaged fairly."""
+
+import math
+from collections.abc import Iterable
+from typing import Any, Literal
+
+import torch
+from pydantic import Field, NonNegativeFloat, PositiveFloat
+from torch import Tensor
+from torchmetrics import MeanMetric
+
+from hwr_lightning.data.loading import IGNORE, Batch
+from hwr_lightning.errors import ConfigError
+from hwr_lightning.methods.method import Method, Task
+from hwr_lightning.models.scorer import Scorer
+from hwr_lightning.settings import Settings
+
+
+class OptimizerSettings(Settings):
+    """The rate rises over the share `warmup` of the run. Then it stays, or falls to zero in a line or a cosine."""
+
+    name: Literal["adamw", "adagrad", "sgd"] = "adamw"
+    lr: PositiveFloat = 0.003
+    weight_decay: NonNegativeFloat = 0.0
+    schedule: Literal["constant", "linear", "cosine"] = "linear"
+    warmup: float = Field(0.03, ge=0, lt=1)
+
+    def rate(self, progress: float) -> float:
+        """The learning rate when the share `progress` of the run is done."""
+        if progress < self.warmup:
+            return self.lr * progress / self.warmup
+        after = (progress - self.warmup) / (1 - self.warmup)
+        return self.lr * {"constant": 1, "linear": 1 - after, "cosine": (1 + math.cos(math.pi * after)) / 2}[self.schedule]
+
+
+class GradientMethod(Method):
+    """A subclass gives `losses`. The rate is a function of the epoch and the batch, so resuming needs no state for it."""
+
+    def __init__(self, task: Task, model: Scorer, optimizer: OptimizerSettings) -> None:
+        super().__init__(task, model)
+        self.optimizer_settings = optimizer
+        self.train_loss = MeanMetric(nan_strategy="disable")
+
+    def losses(self, batch: Batch) -> Tensor:
+        """(batch,): the loss of each sample. No target is IGNORE."""
+        raise NotImplementedError
+
+    def parameter_groups(self) -> Iterable[dict[str, Any]]:
+        """Groups for the optimiser; "scale" multiplies a group's rate. By default only matrices decay."""
+        trained = [parameter for parameter in self.model.parameters() if parameter.requires_grad]
+        yield {"params": [parameter for parameter in trained if parameter.ndim > 1]}
+        yield {"params": [parameter for parameter in trained if parameter.ndim <= 1], "weight_decay": 0.0}
+
+    def configure_optimizers(self) -> torch.optim.Optimizer:
+        settings, groups = self.optimizer_settings, [group for group in self.parameter_groups() if group["params"]]
+        if settings.name == "adagrad":
+            return torch.optim.Adagrad(groups, settings.lr, weight_decay=settings.weight_decay, eps=1e-6)
+        if settings.name == "sgd":
+            return torch.optim.SGD(groups, settings.lr, momentum=0.9, weight_decay=settings.weight_decay)
+        fused = self.device.type == "cpu"  # on a GPU, Lightning cannot clip the gradients of a fused optimiser
+        return torch.optim.AdamW(groups, settings.lr, (0.9, 0.98), weight_decay=settings.weight_decay, fused=fused)
+
+    def on_train_batch_start(self, batch: Batch, batch_index: int) -> None:
+        epochs = self.current_epoch + (batch_index + 0.5) / self.trainer.num_training_batches
+        rate = self.optimizer_settings.rate(epochs / (self.trainer.max_epochs or 1))
+        for group in self.trainer.optimizers[0].param_groups:
+            group["lr"] = rate * group.get("scale", 1)
+        self.log("train/lr", rate)
+
+    def training_step(self, batch: Batch, batch_index: int) -> Tensor:
+        counted = batch.targets != IGNORE
+        losses = self.losses(Batch(batch.inputs, batch.targets.clamp_min(0))) * counted
+        loss = losses.sum() / counted.sum().clamp_min(1)
+        self.train_loss.update(loss.detach(), counted.sum())
+        self.log("train/batch_loss", loss, prog_bar=True)
+        if self.is_last_batch(batch_index):
+            mean = self.train_loss.compute()
+            self.train_loss.reset()
+            if not mean.isfinite():
+                raise ConfigError(f"model.optimizer.lr: training diverged in epoch {self.current_epoch + 1}; lower it")
+            self.log("train/loss", mean, on_step=False, on_epoch=True, batch_size=1)
+        return loss
