@@ -72,7 +72,15 @@ class Bench:
     def train(self, name: str, *overrides: str) -> Run:
         folder, record = self.work / name, self.work / name / "benchmark.json"
         if not record.exists() or json.loads(record.read_text())["overrides"] != list(overrides):
-            command = [sys.executable, "-m", "hwr_lightning", "train", *overrides, f"run_dir={folder}", "overwrite=true"]
+            command = [
+                sys.executable,
+                "-m",
+                "hwr_lightning",
+                "train",
+                *overrides,
+                f"run_dir={folder}",
+                "overwrite=true",
+            ]
             seconds, gigabytes = measure(command)
             write_text(record, json.dumps({"overrides": overrides, "seconds": seconds, "gigabytes": gigabytes}))
         stored = json.loads(record.read_text())

@@ -1,6 +1,6 @@
 """Single characters: accuracy on the check sets, the cost of training, and speed against zinnia."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
 from benchmarks import zinnia
@@ -57,7 +57,10 @@ def speed(bench: Bench) -> None:
     def rows() -> Iterator[list[str]]:
         for name in bench.chosen(EXPERIMENTS):
             recognizer = Recognizer.load(bench.experiment(name).model)
-            tasks = {"single": partial(_one_at_a_time, recognizer, inks), "batch": partial(recognizer.recognize_batch, inks)}
+            tasks: dict[str, Callable[[], object]] = {
+                "single": partial(_one_at_a_time, recognizer, inks),
+                "batch": partial(recognizer.recognize_batch, inks),
+            }
             with one_thread():
                 times = race({"zinnia": baseline.recognize_all, **tasks}, rounds=3)
             cells = [f"{times[way] / len(inks) * 1e3:.3f} ms ({times['zinnia'] / times[way]:.1f}×)" for way in tasks]

@@ -40,7 +40,12 @@ class PlainSsdcnn(nn.Module):
 
 def _fit_rate(bench: Bench, experiment: str, batches: int) -> tuple[float, Batches, int]:
     """Samples a second of `Trainer.fit` with its data made on the way, in each epoch after the first; the median."""
-    overrides = [f"experiment={experiment}", f"name={experiment}", "model.frozen_share=0", f"trainer.max_epochs={_ROUNDS + 1}"]
+    overrides = [
+        f"experiment={experiment}",
+        f"name={experiment}",
+        "model.frozen_share=0",
+        f"trainer.max_epochs={_ROUNDS + 1}",
+    ]
     overrides += [f"trainer.limit_train_batches={batches}", "trainer.limit_val_batches=0"]
     with hydra.initialize_config_dir(str(CONF), version_base="1.3"):
         values: Any = OmegaConf.to_container(hydra.compose("config", overrides), resolve=True)
@@ -88,8 +93,20 @@ def throughput(bench: Bench) -> None:
     loader = _loader_rate(source, size)
     nn8_alone = 1 / (1 / nn8 - 1 / loader)  # the main process made its own data, so the two times add up
     rows = [
-        ["SSDCNN phase I, data included", f"{ssdcnn:,.0f}", "plain float32, input ready", f"{plain:,.0f}", f"{ssdcnn / plain:.2f}"],
-        ["one loader worker", f"{loader:,.0f}", "NN8 training, data excluded", f"{nn8_alone:,.0f}", f"{loader / nn8_alone:.2f}"],
+        [
+            "SSDCNN phase I, data included",
+            f"{ssdcnn:,.0f}",
+            "plain float32, input ready",
+            f"{plain:,.0f}",
+            f"{ssdcnn / plain:.2f}",
+        ],
+        [
+            "one loader worker",
+            f"{loader:,.0f}",
+            "NN8 training, data excluded",
+            f"{nn8_alone:,.0f}",
+            f"{loader / nn8_alone:.2f}",
+        ],
     ]
     table("Samples a second", ["", "rate", "against", "rate", "ratio"], rows)
 
@@ -102,9 +119,16 @@ def adaptation(bench: Bench) -> None:
     def rows() -> Iterator[list[str]]:
         for name in bench.chosen(("mqdf", "dlqdf", "nn8", "ssdcnn")):
             before = bench.experiment(name)
-            overrides = [f"experiment={name}", f"init_from={before.model}", "data=files", f"data.train={learner}/s[1-4]"]
+            overrides = [
+                f"experiment={name}",
+                f"init_from={before.model}",
+                "data=files",
+                f"data.train={learner}/s[1-4]",
+            ]
             models = [Recognizer.load(run.model) for run in (before, bench.train(f"adapted-{name}", *overrides))]
-            rates = [[evaluate(m, samples, bench.lookalikes).overall.top(1) for m in models] for samples in sets.values()]
+            rates = [
+                [evaluate(m, samples, bench.lookalikes).overall.top(1) for m in models] for samples in sets.values()
+            ]
             yield [f"`{name}`", *(f"{percent(old, 2)} → {percent(new, 2)}" for old, new in rates)]
 
     table("Top-1 in % before → after adaptation", ["", *sets], rows())

@@ -8,6 +8,7 @@ defaults:
   - logger: csv
   - experiment: mqdf
   - recipe: default
+  - optional recipes: ${recipe}/${experiment}
   - debug: null
   - override hydra/job_logging: none
   - override hydra/hydra_logging: none

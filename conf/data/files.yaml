@@ -21,7 +21,7 @@ cache_dir: null         # for packed ink. null: $HWR_CACHE_DIR, or ~/.cache/hwr_
 augment: true           # add distorted copies of the real ink, new in each epoch
 copies: null            # of each sample. null: enough for samples_per_class on average, and at least 2
 samples_per_class: 200
-min_samples: null       # template ink brings each class up to this many samples
+min_samples: 0          # template ink brings each class up to this many samples
 
 # How real ink is distorted. The keys are those of `style`, but real ink brings most of its variety with it.
 distortion:

@@ -1,4 +1,2 @@
 # @package _global_
-# The experiment as its paper trained it.
-defaults:
-  - published/${experiment}
+# The experiment as its paper trained it. What that changes is in recipes/paper/EXPERIMENT.yaml.

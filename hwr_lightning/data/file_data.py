@@ -14,13 +14,12 @@ from hwr_lightning.data.module import DataSettings, InkData
 from hwr_lightning.data.splits import assign_folds, hold_out, shared_writers
 from hwr_lightning.data.store import PackedStore, default_cache, open_store
 from hwr_lightning.data.stored import Distorted, StoredInk
-from hwr_lightning.data.synthesis import Cohort, SyntheticInk, WriterPool
+from hwr_lightning.data.synthesis import WRITERS, Cohort, WriterPool
 from hwr_lightning.errors import ConfigError
 from hwr_lightning.formats.options import ReadOptions
 from hwr_lightning.ink.style import Style
 
 logger = logging.getLogger(__name__)
-_HANDS = 1009
 _STAND_IN_VAL = 4000
 
 PathList = str | list[str]
@@ -41,7 +40,7 @@ class FileSettings(DataSettings, ReadOptions):
     augment: bool = True
     copies: NonNegativeInt | None = None
     distortion: Style = Style()
-    min_samples: NonNegativeInt | None = None
+    min_samples: NonNegativeInt = 0
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -75,7 +74,15 @@ class FileData(InkData):
             held = hold_out(train.targets, train.writers, settings.val_share, seed)
             train, val = train.subset(~held), train.subset(held)
 
-        self.train, self.val, self.test = self._enlarged(train), val, test
+        self.train, self.val, self.test = self._augmented(train), val, test
+        if settings.min_samples:
+            counts = np.bincount(train.targets, minlength=len(self.labels))
+            if lacking := np.array(self.labels)[
+                self.add_template_ink((settings.min_samples - counts).clip(0))
+            ].tolist():
+                logger.warning(
+                    f"data.min_samples: {len(lacking):,} small class(es) have no template: {abridge(lacking)}"
+                )
         for split, part in (("val", val), ("test", test)):
             if part is not None and len(part):
                 self.descriptions[split] = self._describe(split, train, part)
@@ -121,25 +128,16 @@ class FileData(InkData):
         known = (part.writers >= 0).all() and (train.writers >= 0).all()
         return "ink from files, by other writers" if known else "ink from files, writers unknown"
 
-    def _enlarged(self, real: StoredInk) -> InkDataset:
-        """The real ink, distorted copies of it, and template ink for the classes that have little."""
-        settings, counts = self.settings, np.bincount(real.targets, minlength=len(self.labels))
-        parts: list[InkDataset] = [real]
-        copies = settings.copies
+    def _augmented(self, real: StoredInk) -> InkDataset:
+        copies = self.settings.copies
         if copies is None:
-            copies = max(-(-settings.samples_per_class * np.count_nonzero(counts) // len(real)) - 1, 2)
-        if not settings.augment:
-            copies = 0
-        if copies:
-            parts.append(Distorted(real, copies, WriterPool(settings.distortion, self.seed, Cohort.AUGMENT, _HANDS)))
-        if settings.min_samples:
-            missing = (settings.min_samples - counts).clip(0) * np.isin(self.labels, list(self.templates.characters))
-            if missing.any():
-                writers = WriterPool(settings.style, self.seed, Cohort.TRAIN, _HANDS)
-                parts.append(SyntheticInk(self.template_book(missing > 0), missing, writers))
-        return Joined(parts) if len(parts) > 1 else real
+            copies = max(-(-self.settings.samples_per_class * len(np.unique(real.targets)) // len(real)) - 1, 2)
+        if not (copies and self.settings.augment):
+            return real
+        hands = WriterPool(self.settings.distortion, self.seed, Cohort.AUGMENT, WRITERS)
+        return Joined([real, Distorted(real, copies, hands)])
 
     def _stand_in_val(self, train: StoredInk) -> InkDataset:
         some = train.subset(np.sort(np.random.default_rng(self.seed).permutation(len(train))[:_STAND_IN_VAL]))
         copies = min(_STAND_IN_VAL // len(some), 20)
-        return Distorted(some, copies, WriterPool(self.settings.distortion, self.seed, Cohort.VAL, _HANDS))
+        return Distorted(some, copies, WriterPool(self.settings.distortion, self.seed, Cohort.VAL, WRITERS))

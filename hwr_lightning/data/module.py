@@ -9,9 +9,9 @@ from pydantic import NonNegativeInt, PositiveInt
 from pytorch_lightning import LightningDataModule
 from torch.utils.data import DataLoader
 
-from hwr_lightning.data.dataset import InkDataset
+from hwr_lightning.data.dataset import InkDataset, Joined
 from hwr_lightning.data.loading import Batch, Batches, Tickets
-from hwr_lightning.data.synthesis import TemplateBook
+from hwr_lightning.data.synthesis import WRITERS, Cohort, SyntheticInk, TemplateBook, WriterPool
 from hwr_lightning.data.template_source import TemplateSource, open_templates
 from hwr_lightning.features.featurizer import Featurizer
 from hwr_lightning.formats.class_lists import read_merged_classes
@@ -63,6 +63,14 @@ class InkData(LightningDataModule):
         forms = [source.forms(label, share > 0) if on else [] for label, on in zip(self.labels, wanted, strict=True)]
         return TemplateBook(forms, share)
 
+    def add_template_ink(self, counts: np.ndarray) -> np.ndarray:
+        """Add this many synthetic training samples to each class. Returns the mask of those that lack a template."""
+        lacking = (counts > 0) & ~np.isin(self.labels, list(self.templates.characters))
+        if (counts := counts * ~lacking).any():
+            writers = WriterPool(self.settings.style, self.seed, Cohort.TRAIN, WRITERS)
+            self.train = Joined([self.train, SyntheticInk(self.template_book(counts > 0), counts, writers)])
+        return lacking
+
     def serve(self, features: Featurizer, shuffle: bool) -> None:
         """Say what the method wants. Without `shuffle`, training samples come class by class."""
         self.features, self.shuffle = features, shuffle
@@ -72,7 +80,7 @@ class InkData(LightningDataModule):
             self.train.targets, self.settings.batch_size, self.seed if self.shuffle else None, *self._place
         )
         # Workers start on the first epoch before Lightning announces it, which matters when a run resumes.
-        tickets.set_epoch(self.trainer.fit_loop.epoch_progress.current.processed if self.trainer else 0)
+        tickets.set_epoch(self.trainer.current_epoch if self.trainer else 0)
         return self._loader(self.train, tickets)
 
     def val_dataloader(self) -> DataLoader[Batch]:

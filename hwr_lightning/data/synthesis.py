@@ -13,6 +13,8 @@ from hwr_lightning.ink.random import keys
 from hwr_lightning.ink.retrace import retrace
 from hwr_lightning.ink.style import Style, draw_writers
 
+WRITERS = 1009  # in an epoch; a prime, so that no class always meets the same few
+
 
 class Cohort(IntEnum):
     """Groups of writers with no member in common."""

@@ -7,10 +7,8 @@ from pydantic import PositiveInt
 
 from hwr_lightning.data.classes import abridge, choose_classes
 from hwr_lightning.data.module import DataSettings, InkData
-from hwr_lightning.data.synthesis import Cohort, SyntheticInk, WriterPool
+from hwr_lightning.data.synthesis import WRITERS, Cohort, SyntheticInk, WriterPool
 from hwr_lightning.errors import ConfigError
-
-_LEAST_WRITERS = 1009  # a few samples per class are still spread over many hands
 
 
 class TemplateSettings(DataSettings):
@@ -38,7 +36,7 @@ class TemplateData(InkData):
         self.labels = list(dict.fromkeys([*known_labels, *chosen]))
         wanted = np.array([label in available for label in self.labels])
         book = self.template_book(wanted)
-        writers = WriterPool(settings.style, seed, Cohort.TRAIN, max(settings.samples_per_class, _LEAST_WRITERS))
+        writers = WriterPool(settings.style, seed, Cohort.TRAIN, max(settings.samples_per_class, WRITERS))
         self.train = SyntheticInk(book, wanted * settings.samples_per_class, writers)
         per_class = min(max(settings.val_samples // wanted.sum(), 1), settings.val_writers)
         writers = WriterPool(settings.style, seed, Cohort.VAL, settings.val_writers)

@@ -32,7 +32,7 @@ class StrokeMaps(Extractor):
     def __call__(self, ink: InkBatch) -> np.ndarray:
         ink, margin = clean(ink, self.drop_repeats), 0.0
         if self.normalization == "box":
-            ink = resample(ink, 0.5 / self.size, self.interpolation)
+            ink = clean(resample(ink, 0.5 / self.size, self.interpolation), False)  # a spline can leave the box
         else:
             ink = normalize(resample(ink, 1 / self.size, self.interpolation), self.normalization)
             ink = ink if self.interpolation == "none" else resample(ink, 0.5 / self.size)
@@ -41,7 +41,9 @@ class StrokeMaps(Extractor):
 
 
 @kernel
-def _draw(points: np.ndarray, strokes: np.ndarray, samples: np.ndarray, maps: int, size: int, margin: float) -> np.ndarray:
+def _draw(
+    points: np.ndarray, strokes: np.ndarray, samples: np.ndarray, maps: int, size: int, margin: float
+) -> np.ndarray:
     out = np.zeros((len(samples) - 1, size, size), np.int32)
     scale = (size - 1) / (1 + 2 * margin)
     for i in range(len(samples) - 1):

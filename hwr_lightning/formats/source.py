@@ -27,7 +27,7 @@ _MARKS = (
 )
 _UNDECODABLE = "\udcff"
 _SURROGATE = re.compile("[\ud800-\udfff]")
-codecs.register_error("hwr-mark", lambda error: (_UNDECODABLE, error.end))  # type: ignore[attr-defined]
+codecs.register_error("hwr-mark", lambda error: (_UNDECODABLE, error.end))
 
 
 class Block(NamedTuple):

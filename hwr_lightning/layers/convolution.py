@@ -8,7 +8,7 @@ from hwr_lightning.layers.sparse_convolution import sparse_first_layer
 
 
 def gated_convolution(x: Tensor, weight: Tensor, bias: Tensor, pool: bool) -> Tensor:
-    """Convolution without padding, gate, ReLU and, if asked, 2 x 2 max-pooling. x: (batch, maps, h, w), not negative."""
+    """Convolution without padding, gate, ReLU and, if asked, 2 x 2 max-pooling. x: (batch, maps, h, w), >= 0."""
     inked = x.detach().sum(1, keepdim=True).sign()
     gate = functional.max_pool2d(inked, weight.shape[-1], stride=1)
     z = functional.conv2d(x, weight, bias)

@@ -44,7 +44,7 @@ class _SparseFirstLayer(torch.autograd.Function):
         return out.permute(0, 3, 1, 2)
 
     @staticmethod
-    def backward(ctx: Any, grad: Tensor) -> tuple[None, Tensor, Tensor, None]:  # type: ignore[override]
+    def backward(ctx: Any, grad: Tensor) -> tuple[None, Tensor, Tensor, None]:
         (channels, maps, k, _), pixels, winners = ctx.shape, ctx.pixels, ctx.winners
         raw = grad.permute(0, 2, 3, 1).contiguous().view(_RAW[grad.dtype]).numpy()
         tables = _in_pieces(len(raw), lambda part: _backward(pixels[part], raw[part], winners[part], k, maps))

@@ -1,4 +1,4 @@
-"""The discriminative learning quadratic discriminant function (Liu, Sako and Fujisawa 2004): MQDF, tuned by gradient."""
+"""DLQDF (Liu, Sako and Fujisawa 2004): MQDF, tuned by gradient to tell each class from its rivals."""
 
 import copy
 from collections.abc import Iterator

@@ -30,11 +30,13 @@ class OptimizerSettings(Settings):
         if progress < self.warmup:
             return self.lr * progress / self.warmup
         after = (progress - self.warmup) / (1 - self.warmup)
-        return self.lr * {"constant": 1, "linear": 1 - after, "cosine": (1 + math.cos(math.pi * after)) / 2}[self.schedule]
+        return (
+            self.lr * {"constant": 1, "linear": 1 - after, "cosine": (1 + math.cos(math.pi * after)) / 2}[self.schedule]
+        )
 
 
 class GradientMethod(Method):
-    """A subclass gives `losses`. The rate is a function of the epoch and the batch, so resuming needs no state for it."""
+    """A subclass gives `losses`. The rate follows from the epoch and the batch, so it needs no saved state."""
 
     def __init__(self, task: Task, model: Scorer, optimizer: OptimizerSettings) -> None:
         super().__init__(task, model)

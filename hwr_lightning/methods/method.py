@@ -74,7 +74,7 @@ class Method(LightningModule):
     def __init__(self, task: Task, model: Scorer) -> None:
         super().__init__()
         self.model = model
-        sources = [task.data, *task.parts.values(), *([task.start] if task.start else [])]
+        sources: list[InkData | Scorer] = [task.data, *task.parts.values(), *([task.start] if task.start else [])]
         model.credits = list(dict.fromkeys(credit for source in sources for credit in source.credits))
         numbers: dict[str, int] = {}
         groups = [numbers.setdefault(task.data.merged.get(label, label), len(numbers)) for label in model.labels]

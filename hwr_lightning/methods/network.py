@@ -1,5 +1,6 @@
 """NN8, IMDCNN, SSDCNN-8 and SSDCNN, trained by cross-entropy."""
 
+import logging
 from typing import Literal
 
 import torch
@@ -11,6 +12,8 @@ from hwr_lightning.data.loading import Batch
 from hwr_lightning.methods.gradient import GradientMethod, OptimizerSettings
 from hwr_lightning.methods.method import Task
 from hwr_lightning.models.network import Network, NetworkSettings
+
+logger = logging.getLogger(__name__)
 
 
 class NetworkFit(NetworkSettings):
@@ -50,8 +53,20 @@ class NetworkMethod(GradientMethod):
         model.load_state_dict(start.state_dict() | {"output.weight": weights})
         self.register_buffer("start_weights", weights, persistent=False)
         self.register_buffer("tuned", task.trained_classes(), persistent=False)
+        self._rehearse(task)
         if self.classes_only:
             model.requires_grad_(False).output.requires_grad_(True)
+
+    def _rehearse(self, task: Task) -> None:
+        """Match the new ink with template ink of the absent classes, or the tuned classes would take their place."""
+        absent = ~self.tuned.numpy()
+        if absent.any():
+            lacking = task.data.add_template_ink(absent * max(len(task.data.train) // absent.sum(), 2))
+            self.model.credits = list(dict.fromkeys(self.model.credits + task.data.credits))
+            if lacking.any():
+                logger.warning(
+                    f"{lacking.sum():,} old class(es) have neither new ink nor a template, and may get worse"
+                )
 
     def _initialise(self) -> None:
         for module in self.model.modules():
@@ -84,7 +99,9 @@ class NetworkMethod(GradientMethod):
     def losses(self, batch: Batch) -> Tensor:
         if not self.classes_only:
             smoothing = self.settings.label_smoothing
-            return functional.cross_entropy(self.model(batch.inputs), batch.targets, reduction="none", label_smoothing=smoothing)
+            return functional.cross_entropy(
+                self.model(batch.inputs), batch.targets, reduction="none", label_smoothing=smoothing
+            )
         drift = (self.model.output.weight - self.start_weights).square().sum() / self.tuned.sum()
         losses = functional.cross_entropy(self.model(batch.inputs), batch.targets, reduction="none")
         return losses + self.settings.anchor * drift

@@ -9,10 +9,10 @@ NN8 has the lower branch alone. IMDCNN and SSDCNN-8 have the upper one, on 1 map
 
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import Annotated, Self
+from typing import Annotated
 
 import torch
-from pydantic import Field, NonNegativeInt, PositiveInt, model_validator
+from pydantic import Field, NonNegativeInt, PositiveInt
 from torch import Tensor, nn
 
 from hwr_lightning.errors import ConfigError
@@ -81,16 +81,16 @@ class Network(Scorer):
         super().__init__(labels, features, settings)
         features.expect(*([kind for kind in ("strokes", "direction") if kind in features.extractors] or ["direction"]))
         self.trunk: Trunk | None = None
-        self.branches = nn.ModuleDict()
-        width = 0
+        branches, width = {}, 0
         if isinstance(maps := features.extractors.get("strokes"), StrokeMaps):
             self.trunk = Trunk(maps, settings)
-            self.branches["strokes"] = _sigmoid_layers([self.trunk.size, *settings.trunk_units], settings.batch_norm)
+            branches["strokes"] = _sigmoid_layers([self.trunk.size, *settings.trunk_units], settings.batch_norm)
             width += [self.trunk.size, *settings.trunk_units][-1]
         if "direction" in features.extractors:
             widths = [DirectionFeatures.size, *settings.direction_units]
-            self.branches["direction"] = _sigmoid_layers(widths, settings.batch_norm)
+            branches["direction"] = _sigmoid_layers(widths, settings.batch_norm)
             width += widths[-1]
+        self.branches = nn.ModuleDict(branches)
         widths = [width, *settings.hidden]
         self.hidden = _sigmoid_layers(widths, settings.batch_norm)
         if settings.batch_norm:  # sigmoids are all positive and vary little, which thousands of classes learn slowly

@@ -1,6 +1,6 @@
 # @package _global_
 defaults:
-  - network
+  - paper/network
   - _self_
 
 features:

@@ -1,7 +1,8 @@
 # @package _global_
 defaults:
-  - network
+  - paper/network
   - _self_
 
 features:
   direction: {normalization: p2dmn}
+  strokes: {normalization: box}

@@ -1,8 +1,7 @@
 # @package _global_
 defaults:
-  - network
+  - paper/network
   - _self_
 
 features:
   direction: {normalization: p2dmn}
-  strokes: {normalization: box}

@@ -1,0 +1,58 @@
+import os
+from pathlib import Path
+
+import pytest
+import torch
+from hypothesis import HealthCheck, settings
+
+from tests.support import EXPERIMENTS, train
+
+settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, max_examples=40, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+torch.set_num_threads(1)  # the models are tiny; it also makes runs in and out of this process add up alike
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _isolated(tmp_path_factory):
+    home = tmp_path_factory.mktemp("home")
+    os.environ.update(
+        HWR_CACHE_DIR=str(home / "cache"),
+        OMP_NUM_THREADS="1",
+        WANDB_MODE="offline",
+        WANDB_ERROR_REPORTING="false",
+        **{f"WANDB_{name}_DIR": str(home / "wandb") for name in ("CACHE", "CONFIG", "DATA")},
+    )
+    os.environ.pop("HWR_COMMAND", None)
+
+
+@pytest.fixture(scope="session")
+def runs(tmp_path_factory):
+    """The folder of an experiment's tiny run, which is trained on first use."""
+    root = tmp_path_factory.mktemp("runs")
+
+    def folder(experiment):
+        if not (root / experiment / "metrics.json").exists():
+            train(root / experiment, experiment)
+        return root / experiment
+
+    return folder
+
+
+@pytest.fixture(scope="session")
+def model_file(runs):
+    return runs("mqdf") / "model.hwr"
+
+
+@pytest.fixture(params=list(EXPERIMENTS))
+def experiment(request):
+    return request.param
+
+
+@pytest.fixture(scope="session")
+def real_ink():
+    folder = Path(os.environ.get("HWR_DATA", Path(__file__).parents[2] / "shared" / "data"))
+    if not folder.is_dir():
+        pytest.skip("the real ink is absent; set HWR_DATA to the folder that docs/results.md describes")
+    return folder

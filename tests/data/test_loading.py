@@ -1,0 +1,20 @@
+import numpy as np
+import pytest
+
+from hwr_lightning.data.loading import IGNORE, Batches, Tickets
+from hwr_lightning.features.featurizer import Featurizer
+from tests.support import synthetic
+
+
+@pytest.mark.parametrize(("size", "batch", "world"), [(50, 7, 1), (50, 7, 3), (1, 4, 2), (10, 1, 4)])
+@pytest.mark.parametrize("seed", [None, 3])
+def test_processes_take_equal_steps_and_each_sample_once(size, batch, world, seed):
+    shares = [list(Tickets(np.arange(size) % 3, batch, seed, rank, world)) for rank in range(world)]
+    assert len({len(share) for share in shares}) == 1
+    assert sorted(np.concatenate([ticket.indices for share in shares for ticket in share])) == list(range(size))
+
+
+def test_a_process_with_no_sample_gets_rows_that_do_not_count():
+    data = synthetic("一", 1)
+    batch = Batches(data, Featurizer.parse({"direction": {}}))[next(iter(Tickets(data.targets, 4, None, 1, 2)))]
+    assert batch.targets.tolist() == [IGNORE, IGNORE]

@@ -1,0 +1,52 @@
+import pytest
+from scipy.stats import binomtest
+
+from hwr_lightning import Candidate, ConfigError, Recognizer
+from hwr_lightning.formats.class_lists import read_merged_classes
+from hwr_lightning.inference.evaluation import Evaluation, Tally
+from hwr_lightning.ink.sample import make_sample
+from hwr_lightning.reporting.report import write_report
+from tests.support import CROSS
+
+
+def evaluation_of(truths, answers, merged=None, writer=None):
+    evaluation = Evaluation(answers, merged)
+    for truth in truths:
+        evaluation.add(make_sample(CROSS, truth, writer), list(map(Candidate, answers, [0.6, 0.3, 0.1])))
+    return evaluation
+
+
+def test_rates_leave_out_unknown_and_missing_labels_but_count_them():
+    summary = evaluation_of(["a", "b", "c", "c", "z", None], "abc").summary()
+    counts = {"samples": 6, "evaluated": 4, "unknown_labels": 1, "unlabelled": 1}
+    assert summary == pytest.approx(
+        counts | {"top1": 0.25, "top2": 0.5, "top3": 1, "top10": 1, "calibration_error": 0.35}
+    )
+
+
+def test_merged_classes_count_as_one_even_through_a_shared_label(tmp_path):
+    (tmp_path / "groups").write_text("ax\ncy\nxy\n")
+    assert evaluation_of("abcx", "abc", read_merged_classes(tmp_path / "groups")).summary()["top1"] == 0.75
+
+
+def test_the_interval_is_wilsons():
+    tally = Tally()
+    for rank in [1] * 45 + [2] * 5:
+        tally.add(rank)
+    assert tally.interval() == pytest.approx(tuple(binomtest(45, 50).proportion_ci(method="wilson")), abs=1e-4)
+
+
+def test_the_report_escapes_what_files_say_and_needs_no_network(tmp_path):
+    evil = '"><script>alert(1)</script>'
+    evaluation = evaluation_of([evil, evil + "?", "a"], ["a", evil, "c"], writer=evil)
+    write_report(tmp_path / "report.html", evil, evil, evaluation, [{"epoch": 1, "val/top1": 0.5}])
+    html = (tmp_path / "report.html").read_text()
+    assert "<script" not in html and "&lt;script&gt;" in html and "<polyline" in html
+    assert "http" not in html.replace("http-equiv", "")
+
+
+def test_top_k(model_file):
+    recognizer = Recognizer.load(model_file)
+    assert len(recognizer.recognize(CROSS, top_k=3)) == 3 and recognizer.recognize_batch([]) == []
+    with pytest.raises(ConfigError, match="top_k"):
+        recognizer.recognize(CROSS, top_k=0)

@@ -1,0 +1,41 @@
+import pytest
+import torch
+
+from hwr_lightning import Recognizer, read_ink
+from hwr_lightning.inference.evaluation import evaluate
+from hwr_lightning.ink.batch import pack
+from tests.support import CLASSES, CROSS, hwr, refused, synthetic, write_ink
+
+
+def fine_tune(tmp_path, experiment, start, *overrides):
+    ink = write_ink(tmp_path / "mine.jsonl", "口あZ", writers=6)
+    data = ["data=files", f"data.train={ink}", "data.samples_per_class=90", "data.batch_size=30"]
+    return hwr(
+        "train", f"experiment={experiment}", f"init_from={start}", *data, f"run_dir={tmp_path / 'run'}", *overrides
+    )
+
+
+def test_new_classes_are_added_and_old_ones_kept(runs, experiment, tmp_path):
+    result = fine_tune(tmp_path, experiment, runs(experiment) / "model.hwr")
+    assert result.code == 0, result.err
+    before, after = Recognizer.load(runs(experiment) / "model.hwr"), Recognizer.load(tmp_path / "run/model.hwr")
+    assert after.labels == [*CLASSES, "Z", "あ"] and after.model.credits == before.model.credits
+    assert evaluate(after, read_ink(tmp_path / "mine.jsonl")).overall.top(1) > 0.8
+    old = list(synthetic(writers=20).samples(CLASSES))
+    assert evaluate(after, old).overall.top(1) > evaluate(before, old).overall.top(1) - 0.07
+    untouched = torch.tensor([[index for index, label in enumerate(CLASSES) if label != "口"]])
+    scores = [r.model(r.model.prepare(pack([CROSS])), untouched) for r in (before, after)]
+    torch.testing.assert_close(*scores, atol=1e-3, rtol=1e-4)
+
+
+def test_a_whole_network_can_be_tuned_with_templates_for_rehearsal(runs, tmp_path):
+    start = runs("nn8") / "model.hwr"
+    assert fine_tune(tmp_path, "nn8", start, "model.tune=all", "trainer.max_epochs=3").code == 0
+    before, after = Recognizer.load(start), Recognizer.load(tmp_path / "run/model.hwr")
+    assert not torch.equal(before.model.hidden[0].weight, after.model.hidden[0].weight)
+    assert evaluate(after, synthetic(writers=20).samples(CLASSES)).overall.top(1) > 0.8
+
+
+@pytest.mark.parametrize(("experiment", "start"), [("mqdf", "nn8"), ("nn8", "mqdf")])
+def test_a_model_of_another_kind_is_refused(runs, tmp_path, experiment, start):
+    assert refused(fine_tune(tmp_path, experiment, runs(start) / "model.hwr"), "init_from", "network", "mqdf")

@@ -1,0 +1,93 @@
+"""Tiny experiments and ink that many tests share."""
+
+import io
+import json
+import subprocess
+import sys
+from contextlib import redirect_stderr, redirect_stdout
+from typing import NamedTuple
+
+import numpy as np
+from hypothesis import strategies as st
+
+from hwr_lightning.cli.main import main
+from hwr_lightning.data import kanjivg
+from hwr_lightning.data.synthesis import Cohort, SyntheticInk, TemplateBook, WriterPool
+from hwr_lightning.formats import json_ink
+from hwr_lightning.ink.style import Style
+
+CLASSES = "一二三十人口山木水火"
+TINY = [f"data.classes={CLASSES}", "data.samples_per_class=40", "data.val_samples=150", "data.batch_size=50"]
+_NARROW = ["model.convolutions=[12,12,16,24]", "trainer.max_epochs=6"]
+EXPERIMENTS = {
+    "mqdf": ["model.dims=24", "model.axes=4"],
+    "dlqdf": ["parts.base.model.dims=24", "parts.base.model.axes=4", "parts.base.data.samples_per_class=40"],
+    "nn8": ["model.hidden=[32,24]", "trainer.max_epochs=4"],
+    "imdcnn": _NARROW,
+    "ssdcnn8": _NARROW,
+    "ssdcnn": [*_NARROW, "model.direction_units=[32]", "model.trunk_units=[16]", "model.hidden=[32,24]"],
+}
+CROSS = [[[0, 50], [100, 50]], [[50, 0], [50, 100]]]
+BOX = [[[10, 10], [12, 80]], [[10, 10], [90, 8], [86, 80]], [[12, 76], [86, 76]]]
+
+_point = st.tuples(st.integers(0, 300), st.integers(0, 300))
+inks = st.lists(st.lists(_point, min_size=2, max_size=6, unique=True), min_size=1, max_size=5)
+
+
+class Result(NamedTuple):
+    code: int
+    out: str
+    err: str
+
+
+def hwr(*arguments):
+    """Run the command line in this process."""
+    out, err = io.StringIO(), io.StringIO()
+    with redirect_stdout(out), redirect_stderr(err):
+        code = main([str(argument) for argument in arguments])
+    return Result(code, out.getvalue(), err.getvalue())
+
+
+def hwr_process(*arguments, **options):
+    command = [sys.executable, "-m", "hwr_lightning", *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=300, **options)
+    return Result(done.returncode, done.stdout, done.stderr)
+
+
+def tiny(folder, experiment, *overrides):
+    return ["train", f"experiment={experiment}", *TINY, *EXPERIMENTS[experiment], f"run_dir={folder}", *overrides]
+
+
+def train(folder, experiment="mqdf", *overrides):
+    """A tiny run that must succeed. Returns its metrics."""
+    result = hwr(*tiny(folder, experiment, *overrides))
+    assert result.code == 0, result.err
+    return json.loads((folder / "metrics.json").read_text())
+
+
+def refused(result, *words):
+    """Whether a command failed with one short line that has all these words."""
+    message = result.err.splitlines()[-1]
+    assert result.code == 1 and message.startswith("hwr: error: ") and len(message) < 700, result
+    assert "Traceback" not in result.err
+    return all(str(word) in message for word in words)
+
+
+def synthetic(labels=CLASSES, writers=5, seed=7, **style):
+    book = TemplateBook([kanjivg.load(label, False) for label in labels])
+    return SyntheticInk(book, np.full(len(labels), writers), WriterPool(Style(**style), seed, Cohort.VAL, writers))
+
+
+def write_ink(path, labels=CLASSES, writers=5, seed=7):
+    """A JSON Lines file in which each writer wrote each label once."""
+    with path.open("wb") as file:
+        json_ink.write(synthetic(labels, writers, seed, untaught=0).samples(labels), file)
+    return path
+
+
+def subdivided(strokes, parts):
+    """The same lines, sampled `parts` times as often."""
+    return [
+        np.column_stack([np.interp(np.arange((len(s) - 1) * parts + 1) / parts, range(len(s)), axis) for axis in s.T])
+        for s in map(np.array, strokes)
+    ]

@@ -1,0 +1,91 @@
+import json
+import signal
+import subprocess
+import sys
+
+import pytest
+import torch
+
+from hwr_lightning.inference.model_file import load_model
+from hwr_lightning.training.checkpoints import read_checkpoint
+from tests.support import hwr, refused, tiny, train
+
+DIES_WHILE_SAVING = """
+import os, signal, sys, torch
+from hwr_lightning.cli.main import main
+saves = 0
+def save(checkpoint, file, real=torch.save):
+    global saves
+    if (saves := saves + 1) == 3:
+        file.write(b"half a checkpoint"); file.flush()
+        os.kill(os.getpid(), signal.SIGKILL)
+    real(checkpoint, file)
+torch.save = save
+main(sys.argv[1:])
+"""
+
+
+class Killed(BaseException):
+    pass
+
+
+def die_at_save(monkeypatch, number):
+    saves, real = [], torch.save
+
+    def save(*arguments):
+        saves.append(None)
+        if len(saves) == number:
+            raise Killed
+        real(*arguments)
+
+    monkeypatch.setattr(torch, "save", save)
+
+
+def same_model(a, b):
+    return (a / "model.hwr").read_bytes() == (b / "model.hwr").read_bytes()
+
+
+def test_a_run_that_is_stopped_again_and_again_ends_like_an_unbroken_one(runs, experiment, tmp_path, monkeypatch):
+    unbroken, stops = runs(experiment), 0
+    while not (tmp_path / "metrics.json").exists():  # each attempt gets one epoch further, through every phase and part
+        with monkeypatch.context() as patch:
+            die_at_save(patch, 2)
+            try:
+                train(tmp_path, experiment, "resume=true")
+            except Killed:
+                stops += 1
+        assert stops < 20
+    assert stops and same_model(tmp_path, unbroken)
+    assert len({json.loads((run / "metrics.json").read_text())["epochs"] for run in (tmp_path, unbroken)}) == 1
+
+
+def test_sigkill_while_saving_then_resuming_by_the_folder_alone_with_workers(runs, tmp_path):
+    killed = subprocess.run([sys.executable, "-c", DIES_WHILE_SAVING, *tiny(tmp_path, "ssdcnn")], timeout=200)
+    assert killed.returncode == -signal.SIGKILL and list(tmp_path.rglob("*.partial"))
+    result = hwr("train", f"run_dir={tmp_path}", "resume=true", "data.num_workers=1")
+    assert result.code == 0 and "epoch 2/" not in result.err and "epoch 3/" in result.err
+    assert same_model(tmp_path, runs("ssdcnn")) and not list(tmp_path.rglob("*.partial"))
+
+
+@pytest.mark.parametrize("name", ["mqdf", "nn8"])
+def test_the_seed_decides_the_model_and_the_workers_do_not(runs, tmp_path, name):
+    train(tmp_path / "workers", name, "data.num_workers=2")
+    train(tmp_path / "seed", name, "seed=1")
+    assert same_model(tmp_path / "workers", runs(name)) and not same_model(tmp_path / "seed", runs(name))
+
+
+def test_early_stopping_keeps_the_best_epoch_and_stays_stopped(tmp_path):
+    stopping = ["callbacks=early_stopping", "callbacks.early_stopping.patience=1", "trainer.max_epochs=40"]
+    epochs = train(tmp_path, "nn8", *stopping)["epochs"]
+    best, model = read_checkpoint(tmp_path / "checkpoints/best.ckpt"), load_model(tmp_path / "model.hwr")
+    assert epochs < 40 and best["epoch"] == epochs - 2
+    assert torch.equal(model.output.weight, best["state_dict"]["model.output.weight"])
+    assert train(tmp_path, "nn8", *stopping, "resume=true")["epochs"] == epochs
+
+
+def test_resuming_refuses_other_settings_and_damaged_checkpoints(tmp_path):
+    train(tmp_path)
+    assert refused(hwr(*tiny(tmp_path, "mqdf", "resume=true", "model.axes=5")), "model.axes=5", "has 4")
+    checkpoint = tmp_path / "checkpoints/last.ckpt"
+    checkpoint.write_bytes(checkpoint.read_bytes()[:-500])
+    assert refused(hwr(*tiny(tmp_path, "mqdf", "resume=true")), "last.ckpt", "damaged")

@@ -1,0 +1,54 @@
+import csv
+import json
+import pickle
+
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+
+from tests.support import hwr, hwr_process, tiny, train
+
+HARD = "data.style.strength=3"  # so that there are errors to draw
+
+
+def test_csv_has_the_config_and_the_curves(runs):
+    folder = runs("nn8") / "logs/version_0"
+    with (folder / "metrics.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    assert len([row for row in rows if row["train/loss"]]) == 4 and any(row["val/top3"] for row in rows)
+    assert "label_smoothing" in (folder / "hparams.yaml").read_text()
+
+
+def test_tensorboard_has_curves_and_drawn_errors(tmp_path):
+    train(tmp_path, "nn8", "logger=tensorboard", HARD)
+    tags = EventAccumulator(str(tmp_path / "logs/tensorboard")).Reload().Tags()
+    assert {"train/loss", "val/top1"} <= set(tags["scalars"]) and any("read as" in tag for tag in tags["images"])
+
+
+def test_wandb_gets_one_run_per_sweep_job(tmp_path):
+    result = hwr_process(*tiny(tmp_path, "mqdf", "logger=wandb", "logger.offline=true", HARD, "seed=11,12"), "-m")
+    assert result.code == 0, result.err
+    ids = set()
+    for job in "01":
+        (run,) = (tmp_path / job / "logs/wandb").glob("offline-run-*")
+        (record,) = run.glob("*.wandb")
+        ids.add(record.name)
+        for logged in (b"val/top1", b"prior_samples", b"model.hwr"):
+            assert logged in record.read_bytes()
+        table = json.loads(next(run.rglob("errors*.table.json")).read_text())
+        assert table["columns"][:3] == ["ink", "truth", "answer"] and table["data"]
+    assert len(ids) == 2
+
+
+def test_a_sweep_job_returns_its_metric(tmp_path):
+    pickling = "+hydra.callbacks.save._target_=hydra.experimental.callbacks.PickleJobInfoCallback"
+    assert (
+        hwr(*tiny(tmp_path, "mqdf", "model.axes=1,2", "metric=val/loss", "hydra.output_subdir=h", pickling), "-m").code
+        == 0
+    )
+    returned = [pickle.loads(path.read_bytes()).return_value for path in sorted(tmp_path.rglob("job_return.pickle"))]
+    assert returned == [json.loads((tmp_path / job / "metrics.json").read_text())["val/loss"] for job in "01"]
+
+
+def test_submitit_runs_a_job_and_the_cluster_configs_compose(tmp_path):
+    result = hwr_process(*tiny(tmp_path, "mqdf", "hydra/launcher=submitit_local"), "-m")
+    assert result.code == 0 and (tmp_path / "0/model.hwr").exists(), result.err
+    assert "SlurmLauncher" in hwr("train", "hydra/launcher=slurm", "trainer=multi_node", "--cfg", "hydra").out
