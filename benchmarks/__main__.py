@@ -4,7 +4,7 @@ import argparse
 import sys
 from pathlib import Path
 
-from benchmarks import characters, networks
+from benchmarks import characters, corpora, networks
 from benchmarks.bench import Bench
 from hwr_lightning import HwrError
 
@@ -16,6 +16,10 @@ SECTIONS = {
         characters.speed,
         networks.throughput,
         networks.adaptation,
+        corpora.pendigits,
+        corpora.uji,
+        corpora.chinese,
+        corpora.scale,
     )
 }
 
@@ -32,6 +36,7 @@ def main() -> int:
     parser.add_argument("sections", nargs="*", metavar="SECTION", help="default: all")
     parser.add_argument("--only", nargs="+", default=[], metavar="EXPERIMENT", help="leave out the other experiments")
     parser.add_argument("--work", type=Path, default=Path("runs/benchmark"), help="runs kept here are not repeated")
+    parser.add_argument("--hanzi", type=Path, metavar="PATH", help="Make Me a Hanzi, for the section `chinese`")
     args = parser.parse_args()
     if unknown := [name for name in args.sections if name not in SECTIONS]:
         parser.error(f"no section {unknown[0]}; there are {', '.join(SECTIONS)}")
@@ -40,7 +45,7 @@ def main() -> int:
     args.work.mkdir(parents=True, exist_ok=True)
     try:
         for name in args.sections or SECTIONS:
-            SECTIONS[name](Bench(args.data.resolve(), args.work.resolve(), args.only))
+            SECTIONS[name](Bench(args.data.resolve(), args.work.resolve(), args.only, args.hanzi))
     except HwrError as error:
         print(f"benchmark: error: {error}", file=sys.stderr)
         return 1

@@ -53,6 +53,7 @@ class Bench:
     data: Path
     work: Path
     only: Sequence[str] = ()
+    hanzi: Path | None = None
 
     @cached_property
     def check_sets(self) -> dict[str, list[Sample]]:
@@ -85,6 +86,11 @@ class Bench:
             write_text(record, json.dumps({"overrides": overrides, "seconds": seconds, "gigabytes": gigabytes}))
         stored = json.loads(record.read_text())
         return Run(folder, stored["seconds"], stored["gigabytes"])
+
+    def sweep(self, name: str, jobs: int, *overrides: str) -> list[dict[str, Any]]:
+        """The metrics of each job of a sweep."""
+        self.train(name, "-m", *overrides)
+        return [json.loads((self.work / name / str(job) / "metrics.json").read_text()) for job in range(jobs)]
 
     def experiment(self, name: str) -> Run:
         """An experiment with its default settings."""

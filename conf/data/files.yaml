@@ -15,6 +15,7 @@ fold: 0
 encoding: null          # for text that does not mark its own
 y_axis: null            # down or up, if not as the format says
 writer_from: null       # file or folder
+level: null             # which UNIPEN segments are the samples
 skip_bad: false
 cache_dir: null         # for packed ink. null: $HWR_CACHE_DIR, or ~/.cache/hwr_lightning
 

@@ -11,10 +11,13 @@ parts:
     data:
       samples_per_class: 300
       batch_size: 1024
+      style: {strength: 1.0}
 
 data:
   samples_per_class: 100
   batch_size: 1024
+  style:
+    strength: 1.25      # a discriminative model learns only the variation that it is shown
 
 trainer:
-  max_epochs: 4
+  max_epochs: 3

@@ -9,6 +9,8 @@ model:
 data:
   samples_per_class: 150
   batch_size: 512
+  style:
+    strength: 1.25      # a discriminative model learns only the variation that it is shown
 
 trainer:
-  max_epochs: 12
+  max_epochs: 8

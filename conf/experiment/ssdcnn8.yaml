@@ -7,7 +7,7 @@ model:
   trunk_units: [100]
 
 data:
-  samples_per_class: 50
+  samples_per_class: 25
   batch_size: 256
 
 trainer:

@@ -18,4 +18,4 @@ optimizer:
   schedule: linear      # constant, linear, cosine
   warmup: 0.03          # share of the run
 tune: classes           # with init_from: only the output weights of the classes in the new ink, or `all`
-anchor: 0.5             # for tune=classes: the cost of moving them
+anchor: 0.002           # for tune=classes: the cost of moving them

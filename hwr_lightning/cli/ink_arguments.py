@@ -14,11 +14,14 @@ def add_ink(parser: argparse.ArgumentParser, metavar: str = "INK") -> None:
     group.add_argument("--encoding", metavar="NAME", help="for text that does not mark its own, such as shift_jis")
     group.add_argument("--y-axis", choices=("down", "up"), help="which way y points, if not as the format says")
     group.add_argument("--writer-from", choices=("file", "folder"), help="name each writer after the file or folder")
+    group.add_argument(
+        "--level", metavar="NAME", help="which UNIPEN segments are samples; `line` for InkML's outer labels"
+    )
     group.add_argument("--skip-bad", action="store_true", help="count damaged records and go on")
 
 
 def read_options(args: argparse.Namespace) -> dict[str, Any]:
-    return {name: getattr(args, name) for name in ("encoding", "y_axis", "writer_from", "skip_bad")}
+    return {name: getattr(args, name) for name in ("encoding", "y_axis", "writer_from", "level", "skip_bad")}
 
 
 def samples(args: argparse.Namespace, show_progress: bool = True) -> Iterator["Sample"]:

@@ -8,7 +8,6 @@ import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
@@ -29,7 +28,12 @@ class _Budget:
     """How many bytes the content of one file on disk may expand to."""
 
     def __init__(self, size: int) -> None:
-        self.limit = _FREE_EXPANSION + _EXPANSION * size
+        self.limit, self.declared = _FREE_EXPANSION + _EXPANSION * size, 0
+
+    def spend(self, size: int) -> None:
+        """Count what a zip archive says it holds, together with every other archive in the same file."""
+        self.declared += size
+        self.check(self.declared)
 
     def check(self, size: int) -> None:
         if size > self.limit:
@@ -61,6 +65,17 @@ class _Guarded(io.RawIOBase):
         return len(data)
 
 
+class Folder:
+    """The files beside an entry, for formats that span several. This one is empty."""
+
+    def names(self) -> list[str]:
+        return []
+
+    def get(self, name: str) -> "Entry | None":
+        """A file in or below the folder, if there is one. A name that leads out of it is refused."""
+        return None
+
+
 @dataclass(frozen=True)
 class Entry:
     """One uncompressed file. `name` is for messages; `path` is its own name and folders, without `.gz` and the like."""
@@ -69,7 +84,7 @@ class Entry:
     path: PurePosixPath
     opener: Opener
     budget: _Budget
-    neighbour: Callable[[str], "Entry | None"]  # a file in or below the same folder, by its relative name
+    folder: Folder
     named: bool = False  # the user asked for this very file
     file: Path | None = None  # set if it lies on disk as it is
 
@@ -98,22 +113,56 @@ class Entry:
         return b"".join(parts)
 
 
+@dataclass
+class _DiskFolder(Folder):
+    path: Path
+
+    def names(self) -> list[str]:
+        return sorted(entry.name for entry in self.path.iterdir() if not is_hidden(entry.name))
+
+    def get(self, name: str) -> Entry | None:
+        try:
+            inside = (self.path / name).resolve().is_relative_to(self.path.resolve())
+            found = inside and (self.path / name).is_file()
+        except (OSError, ValueError, RuntimeError):  # not a possible name
+            return None
+        if not inside:
+            raise InkError(f"{name!r:.80} lies outside the data's folder")
+        return on_disk(self.path / name) if found else None
+
+
+@dataclass
+class _ZipFolder(Folder):
+    container: Entry
+    archive: zipfile.ZipFile
+    members: dict[PurePosixPath, zipfile.ZipInfo]
+    path: PurePosixPath
+
+    def names(self) -> list[str]:
+        return sorted(path.name for path in self.members if path.parent == self.path)
+
+    def get(self, name: str) -> Entry | None:
+        if ".." in PurePosixPath(name).parts or name.startswith("/"):
+            raise InkError(f"{name!r:.80} lies outside the data's folder")
+        return self.entry(self.path / name) if self.path / name in self.members else None
+
+    def entry(self, path: PurePosixPath) -> Entry:
+        def opener(stack: ExitStack) -> IO[bytes]:
+            return stack.enter_context(self.archive.open(self.members[path]))
+
+        outer, folder = self.container, replace(self, path=path.parent)
+        return Entry(f"{outer.name}/{path}", outer.path.with_suffix("") / path, opener, outer.budget, folder)
+
+
 def on_disk(file: Path, named: bool = False) -> Entry:
     """The entry for a file. A pipe can be read only once, so it is read now."""
-
-    def neighbour(name: str) -> Entry | None:
-        other = file.parent / name
-        inside = other.resolve().is_relative_to(file.parent.resolve())
-        if not inside:
-            raise InkError(f"{name!r} lies outside the data's folder")
-        return on_disk(other) if other.is_file() else None
-
     path = PurePosixPath(file.absolute().as_posix())
     if file.exists() and not file.is_file():
         data = file.read_bytes()
-        return Entry(str(file), path, lambda stack: io.BytesIO(data), _Budget(len(data)), lambda name: None, named)
+        return Entry(str(file), path, lambda stack: io.BytesIO(data), _Budget(len(data)), Folder(), named)
     budget = _Budget(file.stat().st_size if file.exists() else 0)
-    return Entry(str(file), path, lambda stack: stack.enter_context(file.open("rb")), budget, neighbour, named, file)
+    folder = _DiskFolder(file.parent)
+    return Entry(str(file), path, lambda stack: stack.enter_context(file.open("rb")), budget, folder, named, file)
 
 
 def unwrap(entry: Entry, on_error: Callable[[str], None], depth: int = 0) -> Iterator[Entry]:
@@ -154,22 +203,11 @@ def _open_zip(entry: Entry) -> tuple[zipfile.ZipFile, list[Entry]]:
         archive = zipfile.ZipFile(source)
     except _DAMAGE as error:
         raise InkError(f"damaged or truncated zip archive ({error})") from None
-    infos = [(PurePosixPath(info.filename), info) for info in archive.infolist() if not info.filename.endswith("/")]
-    size = sum(info.file_size for _, info in infos)
-    entry.budget.check(size)
-    by_path = dict(infos)
-
-    def neighbour(folder: PurePosixPath, name: str) -> Entry | None:
-        if ".." in PurePosixPath(name).parts or name.startswith("/"):
-            raise InkError(f"{name!r} lies outside the data's folder")
-        return member(folder / name, by_path[folder / name]) if folder / name in by_path else None
-
-    def member(path: PurePosixPath, info: zipfile.ZipInfo) -> Entry:
-        def opener(stack: ExitStack) -> IO[bytes]:
-            return stack.enter_context(archive.open(info))
-
-        inner = entry.path.with_suffix("") / path
-        return Entry(f"{entry.name}/{path}", inner, opener, entry.budget, partial(neighbour, path.parent))
-
-    visible = [(path, info) for path, info in infos if not any(is_hidden(p) and p != ".." for p in path.parts)]
-    return archive, [member(*pair) for pair in sorted(visible, key=lambda pair: pair[0])]
+    infos = [info for info in archive.infolist() if not info.filename.endswith("/")]
+    entry.budget.spend(sum(info.file_size for info in infos))
+    members = {PurePosixPath(info.filename): info for info in infos}
+    if len(members) < len(infos):
+        raise InkError("the zip archive has two files of one name")
+    root = _ZipFolder(entry, archive, members, PurePosixPath())
+    visible = [path for path in sorted(members) if not any(is_hidden(part) and part != ".." for part in path.parts)]
+    return archive, [root.entry(path) for path in visible]

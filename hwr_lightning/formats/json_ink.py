@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import islice
 from typing import Any, BinaryIO
@@ -9,16 +10,15 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from hwr_lightning.errors import InkError
+from hwr_lightning.formats.json_dialects import to_sample
 from hwr_lightning.formats.source import Format, Source
 from hwr_lightning.ink.sample import Sample
-
-VERSION = 1  # a record without "format_version" is of version 1
 
 
 def read(source: Source) -> Iterator[Sample]:
     for place, record in records(source):
         with source.record(place):
-            yield _sample(source, record)
+            yield to_sample(source, record)
 
 
 def records(source: Source) -> Iterator[tuple[str, Any]]:
@@ -53,16 +53,8 @@ def _parse(text: str, whole_file: bool) -> Any:
         raise InkError("a number has too many digits") from None
 
 
-def _sample(source: Source, record: Any) -> Sample:
-    if not isinstance(record, dict) or "strokes" not in record:
-        raise InkError('expected an object with "strokes"')
-    if record.get("format_version", VERSION) != VERSION:
-        raise InkError(f"format version {record['format_version']!r:.20} needs a newer hwr_lightning")
-    return source.sample(record["strokes"], record.get("label"), record.get("writer"))
-
-
-def write(samples: Iterable[Sample], file: BinaryIO) -> None:
-    """The native JSON Lines."""
+def write(samples: Iterable[Sample], file: BinaryIO, losses: Counter[str] | None = None) -> None:
+    """The native JSON Lines, which loses nothing."""
     for sample in samples:
         record = {"label": sample.label, "strokes": point_lists(sample), "writer": sample.writer}
         text = json.dumps({k: v for k, v in record.items() if v is not None}, ensure_ascii=False, separators=(",", ":"))
@@ -84,7 +76,7 @@ def _matches(source: Source) -> bool:
     if source.entry.named or source.entry.path.suffix.lower() in FORMAT.suffixes:
         return re.match(r"\{|\[\s*[\[{\]]", source.text_head) is not None
     # Folders also hold JSON that has nothing to do with ink.
-    return re.match(r'[\[{].*"(strokes)"\s*:', source.text_head, re.DOTALL) is not None
+    return re.match(r'[\[{].*"(strokes|drawing|medians)"\s*:', source.text_head, re.DOTALL) is not None
 
 
 FORMAT = Format("JSON", _matches, read, (".jsonl", ".ndjson"))

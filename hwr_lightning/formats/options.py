@@ -15,10 +15,12 @@ _LISTED = 5
 class ReadOptions(Settings):
     """encoding: for text that does not mark its own. y_axis: which way y points in the files, if not as their
     format says. skip_bad: count damaged records and go on. writer_from: name writers after files or folders.
+    level: which UNIPEN segments are the samples; "line" also picks the outermost labels of InkML.
     """
 
     encoding: str | None = None
     y_axis: Literal["down", "up"] | None = None
+    level: str | None = None
     skip_bad: bool = False
     writer_from: Literal["file", "folder"] | None = None
 

@@ -5,7 +5,20 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any, TypeVar
 
 from hwr_lightning.errors import InkError
-from hwr_lightning.formats import json_ink, tegaki, tomoe
+from hwr_lightning.formats import (
+    csv_points,
+    hit_or3c,
+    inkml,
+    json_ink,
+    kanjivg,
+    nakayosi,
+    pot,
+    tegaki,
+    tomoe,
+    unipen,
+    wptt,
+    zinnia,
+)
 from hwr_lightning.formats.containers import on_disk, unwrap
 from hwr_lightning.formats.options import ReadLog, ReadOptions
 from hwr_lightning.formats.paths import Paths, expand
@@ -13,7 +26,9 @@ from hwr_lightning.formats.source import Block, Format, Source
 from hwr_lightning.ink.batch import pack
 from hwr_lightning.ink.sample import Sample
 
-FORMATS = (json_ink.FORMAT, tegaki.FORMAT, tomoe.FORMAT)
+# In order of trial: a format whose mark is weak comes after those that could be mistaken for it.
+_MODULES = (pot, wptt, inkml, tegaki, kanjivg, nakayosi, tomoe, zinnia, json_ink, unipen, hit_or3c, csv_points)
+FORMATS: tuple[Format, ...] = (*(module.FORMAT for module in _MODULES), hit_or3c.LABELS)
 
 _BLOCK_POINTS = 1 << 18
 logger = logging.getLogger(__name__)
@@ -23,7 +38,7 @@ Item = TypeVar("Item")
 def read_ink(path: Paths, **options: Any) -> list[Sample]:
     """All samples in a file, an archive, a folder, a glob, or a list of those.
 
-    Options: encoding="shift_jis", y_axis="up" or "down", skip_bad=True, writer_from="file" or "folder".
+    Options: encoding="shift_jis", y_axis="up" or "down", skip_bad=True, writer_from="file" or "folder", level="WORD".
     Raises InkError. Whatever is passed over is logged as a warning.
     """
     return list(iter_ink(path, **options))
@@ -66,10 +81,10 @@ def _read(
             source = Source(entry, options, log)
             try:
                 if form := _detect(source):
-                    log.formats[form.name] += 1
                     for item in reader(form, source):
                         found = True
                         yield item
+                    log.formats[source.dialect or form.name] += 1
             except InkError as error:
                 fail(f"{entry.name}: {error}")
     if not found:
@@ -84,7 +99,7 @@ def _detect(source: Source) -> Format | None:
     if source.entry.named or any(suffix in form.suffixes for form in FORMATS):
         if not source.text_head:
             raise InkError("the file is empty")
-        names = ", ".join(form.name for form in FORMATS)
+        names = ", ".join(module.FORMAT.name for module in _MODULES)
         raise InkError(f"offset 0: damaged, or not in a known ink format ({names})")
     source.log.ignored_files.append(source.entry.name)
     return None

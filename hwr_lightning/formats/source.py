@@ -55,6 +55,7 @@ class Source:
     def __init__(self, entry: Entry, options: ReadOptions, log: ReadLog) -> None:
         self.entry, self.options, self.log = entry, options, log
         self.default_encoding = "utf-8"
+        self.dialect: str | None = None  # a reader may name the format more closely
         self._place = ""
 
     @cached_property

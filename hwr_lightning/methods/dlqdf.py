@@ -36,7 +36,7 @@ class DlqdfFit(Settings):
     rates: Rates = Rates()
     loss: Literal["cross_entropy", "mce"] = "cross_entropy"
     rivals: PositiveInt = 3
-    softness: PositiveFloat = 2.0
+    softness: PositiveFloat = 6.0
     likelihood: NonNegativeFloat = 0.0
 
 

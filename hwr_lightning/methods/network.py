@@ -24,7 +24,7 @@ class NetworkFit(NetworkSettings):
     label_smoothing: float = Field(0.0, ge=0, lt=1)
     frozen_share: float = Field(0.0, ge=0, lt=1)
     tune: Literal["classes", "all"] = "classes"
-    anchor: NonNegativeFloat = 0.5
+    anchor: NonNegativeFloat = 0.002
 
 
 class NetworkMethod(GradientMethod):
@@ -102,7 +102,9 @@ class NetworkMethod(GradientMethod):
             return functional.cross_entropy(
                 self.model(batch.inputs), batch.targets, reduction="none", label_smoothing=smoothing
             )
+        # With inputs of unit variance, this is the most that a tuned class's score can have moved, squared.
         drift = (self.model.output.weight - self.start_weights).square().sum() / self.tuned.sum()
+        drift = drift * self.model.output.in_features
         losses = functional.cross_entropy(self.model(batch.inputs), batch.targets, reduction="none")
         return losses + self.settings.anchor * drift
 

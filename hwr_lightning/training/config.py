@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any, TypeVar
 
 from hydra.utils import get_object
+from omegaconf import OmegaConf
 from pydantic import Field
 
 from hwr_lightning.errors import ConfigError
@@ -51,7 +52,7 @@ class RunConfig(Settings):
                 "model": part.model,
                 "features": part.features,
                 "parts": part.parts,
-                "data": self.data | part.data,
+                "data": OmegaConf.to_container(OmegaConf.merge(self.data, part.data)),
                 "trainer": self.trainer | {"max_epochs": part.max_epochs},
                 "callbacks": {},
                 "logger": None,

@@ -72,6 +72,6 @@ def test_dlqdf_lowers_the_loss_of_its_starting_point(runs):
     base, tuned = (load_model(runs("dlqdf") / name) for name in ("parts/base/model.hwr", "model.hwr"))
     inputs, targets = base.prepare(data.ink(np.arange(1000))), torch.from_numpy(data.targets).long()
     before, after = (
-        torch.nn.functional.cross_entropy(m(inputs) / (2 * base.temperature), targets) for m in (base, tuned)
+        torch.nn.functional.cross_entropy(m(inputs) / (6 * base.temperature), targets) for m in (base, tuned)
     )
     assert after < before

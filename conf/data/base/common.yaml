@@ -2,7 +2,7 @@
 batch_size: 1024        # over all processes together
 num_workers: 0          # loader processes for each training process; the model does not depend on it
 merge_classes: null     # a file with one group of labels per line; the metrics count a group as one class
-templates: kanjivg
+templates: kanjivg      # or a path: Make Me a Hanzi, or any labelled ink
 variant_share: 0.2      # how often a writer uses another form or stroke order, where the templates have one
 
 # How synthetic writers differ. Lengths are standard deviations, as fractions of the character's size.

@@ -1,0 +1,88 @@
+import os
+import pickle
+import signal
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from hwr_lightning import InkError, read_ink
+from hwr_lightning.data.store import open_store
+from hwr_lightning.formats.options import ReadOptions
+from hwr_lightning.ink.batch import pack
+from hwr_lightning.ink.clean import clean
+from tests.formats import layouts
+from tests.support import write_ink
+
+BUILD = """
+import os, pathlib, signal, sys, time
+from hwr_lightning.data import store
+def slowly(*arguments, real=store.write_store):
+    print("building", flush=True)
+    real(*arguments)
+    os.kill(os.getpid(), signal.SIGKILL) if sys.argv[3] == "die" else time.sleep(1)
+store.write_store = slowly
+print(store.open_store(sys.argv[1:2], store.ReadOptions(), pathlib.Path(sys.argv[2])).ink.size)
+"""
+
+
+@pytest.fixture
+def corpus(tmp_path):
+    (tmp_path / "corpus").mkdir()
+    write_ink(tmp_path / "corpus/a.jsonl")
+    (tmp_path / "corpus/b.pot").write_bytes(layouts.pot())
+    return tmp_path / "corpus"
+
+
+def opened(corpus, **options):
+    return open_store([str(corpus)], ReadOptions(**options), corpus.parent / "cache")
+
+
+def test_the_store_holds_what_the_files_hold(corpus):
+    store, samples = pickle.loads(pickle.dumps(opened(corpus))), read_ink(corpus)
+    for found, expected in zip(store.ink, clean(pack([s.strokes for s in samples]), False), strict=True):
+        np.testing.assert_allclose(found, expected, atol=1e-7)
+    names = [(store.label_names[c], store.writer_names[w]) for c, w in zip(store.labels, store.writers, strict=True)]
+    assert names == [(sample.label, sample.writer) for sample in samples]
+
+
+def test_it_is_built_once_and_again_when_anything_changes(corpus):
+    first = opened(corpus)
+    assert opened(corpus).path.stat().st_mtime_ns == first.path.stat().st_mtime_ns
+    assert (opened(corpus, y_axis="up").ink.points != first.ink.points).any()
+    before = (corpus / "b.pot").stat()
+    (corpus / "b.pot").write_bytes(layouts.pot([("啰", layouts.INK[0][1]), *layouts.INK[1:]]))
+    os.utime(corpus / "b.pot", ns=(before.st_atime_ns, before.st_mtime_ns))
+    assert "啰" in opened(corpus).label_names and first.ink.size == 53  # the old map is still readable
+    (corpus / "b.pot").unlink()
+    path = opened(corpus).path
+    path.write_bytes(path.read_bytes()[:-20])
+    assert opened(corpus).ink.size == 50 and len(list(path.parent.glob("*.pack"))) == 1
+
+
+def test_a_change_to_a_companion_file_rebuilds_it(corpus):
+    (corpus / "1_vectors").write_bytes(layouts.hit_or3c())
+    for ink in (layouts.INK, layouts.INK[::-1]):
+        (corpus / "labels").write_bytes(layouts.hit_or3c_labels(ink))
+        assert opened(corpus / "1_vectors").label_names == [label for label, _ in ink]
+
+
+def test_skipped_records_are_reported_on_every_use(corpus, caplog):
+    (corpus / "c.jsonl").write_text('{"strokes": [[[0, 0]]]}')
+    with pytest.raises(InkError, match=r"c\.jsonl: line 1: the sample has no label"):
+        opened(corpus)
+    assert opened(corpus, skip_bad=True).ink.size == opened(corpus, skip_bad=True).ink.size == 53
+    assert caplog.text.count("skipped 1 bad record") == 2
+
+
+def test_a_killed_builder_and_two_at_once(corpus):
+    def start(fate):
+        return subprocess.Popen(
+            [sys.executable, "-c", BUILD, corpus, corpus.parent / "cache", fate], stdout=subprocess.PIPE
+        )
+
+    assert start("die").wait(100) == -signal.SIGKILL
+    outputs = [process.communicate(timeout=100)[0].split() for process in (start("live"), start("live"))]
+    assert sorted(outputs) == [[b"53"], [b"building", b"53"]]
+    assert not list(corpus.parent.rglob("*.partial"))

@@ -1,0 +1,132 @@
+import bz2
+import gzip
+import io
+import re
+import zipfile
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from hwr_lightning import InkError, read_ink
+from hwr_lightning.formats.options import ReadLog, ReadOptions
+from hwr_lightning.formats.reading import read_blocks, read_samples
+from hwr_lightning.ink.batch import pack
+from tests.formats import layouts
+from tests.formats.layouts import BINARY, INK, TEXT, content, plain
+
+
+def zipped(files):
+    data = io.BytesIO()
+    with zipfile.ZipFile(data, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, member in files.items():
+            archive.writestr(zipfile.ZipInfo(name), member, zipfile.ZIP_DEFLATED)
+    return data.getvalue()
+
+
+@pytest.fixture
+def file(tmp_path):
+    """A name that gives nothing away, with HIT-OR3C's labels beside it."""
+    (tmp_path / "labels").write_bytes(layouts.hit_or3c_labels())
+    return tmp_path / "墨 [1], a.dat"
+
+
+WRAPPERS = {
+    "plain": bytes,
+    "gzip": lambda data: gzip.compress(data, mtime=0),
+    "bzip2": bz2.compress,
+    "zip": lambda data: zipped(
+        {"a/ink": gzip.compress(data, mtime=0), "a/l": layouts.hit_or3c_labels(), "__MACOSX/._a": "x"}
+    ),
+}
+
+
+@pytest.mark.parametrize("wrapper", WRAPPERS)
+@pytest.mark.parametrize("layout", TEXT + BINARY)
+def test_every_format_is_known_by_its_content_in_any_wrapper(file, layout, wrapper):
+    file.write_bytes(WRAPPERS[wrapper](content(layout)))
+    assert plain(read_ink(file)) == plain(read_ink(file.parent)) == INK
+    (block,) = read_blocks(file, ReadOptions(), ReadLog())
+    assert block.labels == list("角あ十") and (block.ink.points == pack([strokes for _, strokes in INK]).points).all()
+
+
+@pytest.mark.parametrize("layout", TEXT)
+@pytest.mark.parametrize("ending", ["\r\n", "\r", " \n\n"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32"])
+def test_marked_encodings_and_line_endings(file, layout, encoding, ending):
+    file.write_bytes(("\n" + layout()).replace("\n", ending).encode(encoding))
+    assert plain(read_ink(file)) == INK
+
+
+@pytest.mark.parametrize("layout", [layout for layout in TEXT if layout not in (layouts.nakayosi, layouts.kuchibue)])
+@pytest.mark.parametrize("encoding", ["shift_jis", "gbk"])
+def test_a_legacy_encoding_is_never_guessed(file, layout, encoding):
+    file.write_bytes(layout().encode(encoding))
+    with pytest.raises(InkError, match=r"a\.dat: line \d+: not utf-8 text.*--encoding"):
+        read_ink(file)
+    assert plain(read_ink(file, encoding=encoding)) == INK
+
+
+@pytest.mark.parametrize("layout", [layout for layout in TEXT if layout is not layouts.kuchibue])
+def test_labels_are_composed_and_may_lie_beyond_the_bmp(file, layout):
+    file.write_text(layout([(label, INK[0][1]) for label in ("か\u3099", "𠮷", "\ufa19")]), encoding="utf-8")
+    assert [sample.label for sample in read_ink(file)] == ["が", "𠮷", "\ufa19"]
+
+
+@pytest.mark.parametrize("layout", TEXT + BINARY)
+def test_the_y_axis_can_be_overruled(file, layout):
+    file.write_bytes(content(layout))
+    up, down = (read_ink(file, y_axis=way)[0].strokes[0] for way in ("up", "down"))
+    assert (up == down * [1, -1]).all()
+
+
+@pytest.mark.parametrize("layout", TEXT)
+def test_a_bad_record_is_placed_or_skipped_and_counted(file, layout):
+    bad = {layouts.browser: '"x"'}.get(layout, "2x0")
+    file.write_text(layout().replace("200", bad), encoding="utf-8")
+    with pytest.raises(InkError, match=r"a\.dat: (line|record) \d+"):
+        read_ink(file)
+    log = ReadLog()
+    assert plain(read_samples(file, ReadOptions(skip_bad=True), log)) == [INK[0], INK[2]]
+    assert log.skipped == 1 and "skipped 1 bad record(s)" in log.messages()
+
+
+@pytest.mark.parametrize("layout", BINARY)
+def test_a_binary_file_cut_anywhere_names_an_offset(file, layout):
+    data = content(layout)
+    record_ends = {len(layouts.pot(INK[:n])) for n in (1, 2)} if layout is layouts.pot else ()
+    for size in set(range(1, len(data))) - set(record_ends):
+        file.write_bytes(data[:size])
+        with pytest.raises(InkError, match=r"a\.dat: (offset \d+|the file is empty)"):
+            read_ink(file)
+
+
+_EDITS = st.lists(
+    st.tuples(
+        st.floats(0, 1),
+        st.integers(0, 6),
+        st.binary(max_size=3)
+        | st.sampled_from([b"\xff\xff", b"\0", b"-", b"1e999", b"9" * 30, b"[", b'"', b"\n", b"null", b"<a>"]),
+    ),
+    min_size=1,
+    max_size=3,
+)
+_FUZZED = {layout.__name__: content(layout) for layout in [*TEXT, *BINARY, layouts.kanjivg]}
+_FUZZED |= {name: wrap(layouts.pot()) for name, wrap in WRAPPERS.items() if name != "plain"}
+
+
+@pytest.mark.parametrize("name", _FUZZED)
+@settings(max_examples=120)
+@given(edits=_EDITS, skip_bad=st.booleans())
+def test_mutated_bytes_give_samples_or_an_ink_error(file, name, edits, skip_bad):
+    data = _FUZZED[name]
+    for place, cut, inserted in edits:
+        at = int(place * len(data))
+        data = data[:at] + inserted + data[at + cut :]
+    file.write_bytes(data)
+    try:
+        samples = read_ink(file, skip_bad=skip_bad)
+    except InkError as error:
+        assert re.match(re.escape(str(file)), str(error))
+    else:
+        assert pack([sample.strokes for sample in samples]).size == len(samples)
