@@ -4,7 +4,7 @@ import argparse
 import sys
 from pathlib import Path
 
-from benchmarks import characters, corpora, networks
+from benchmarks import characters, corpora, networks, stroke_matching
 from benchmarks.bench import Bench
 from hwr_lightning import HwrError
 
@@ -20,6 +20,8 @@ SECTIONS = {
         corpora.uji,
         corpora.chinese,
         corpora.scale,
+        stroke_matching.searches,
+        stroke_matching.writers,
     )
 }
 

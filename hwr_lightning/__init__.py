@@ -8,6 +8,7 @@ from hwr_lightning.errors import ConfigError, HwrError, InkError, ModelError
 if TYPE_CHECKING:
     from hwr_lightning.formats.reading import iter_ink, read_ink
     from hwr_lightning.inference.recognizer import Candidate, Recognizer
+    from hwr_lightning.inference.stroke_order import OrderCheck
     from hwr_lightning.ink.sample import Sample
 
 __all__ = [
@@ -16,6 +17,7 @@ __all__ = [
     "HwrError",
     "InkError",
     "ModelError",
+    "OrderCheck",
     "Recognizer",
     "Sample",
     "iter_ink",
@@ -25,6 +27,7 @@ __all__ = [
 # Imported on first use, so that reading ink or asking for help does not wait for torch.
 _HOMES = {
     "Candidate": "inference.recognizer",
+    "OrderCheck": "inference.stroke_order",
     "Recognizer": "inference.recognizer",
     "Sample": "ink.sample",
     "iter_ink": "formats.reading",

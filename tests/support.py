@@ -22,6 +22,7 @@ _NARROW = ["model.convolutions=[12,12,16,24]", "trainer.max_epochs=6"]
 EXPERIMENTS = {
     "mqdf": ["model.dims=24", "model.axes=4"],
     "dlqdf": ["parts.base.model.dims=24", "parts.base.model.axes=4", "parts.base.data.samples_per_class=40"],
+    "cube_search": ["parts.coarse.model.dims=24", "parts.coarse.data.samples_per_class=40", "trainer.max_epochs=2"],
     "nn8": ["model.hidden=[32,24]", "trainer.max_epochs=4"],
     "imdcnn": _NARROW,
     "ssdcnn8": _NARROW,

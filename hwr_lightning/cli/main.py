@@ -8,10 +8,17 @@ import sys
 from collections.abc import Sequence
 from importlib import metadata
 
-from hwr_lightning.cli import convert, evaluate, inspect, predict, train
+from hwr_lightning.cli import convert, evaluate, inspect, predict, train, writers
 from hwr_lightning.errors import HwrError
 
-_COMMANDS = {"train": train, "eval": evaluate, "predict": predict, "inspect": inspect, "convert": convert}
+_COMMANDS = {
+    "train": train,
+    "eval": evaluate,
+    "predict": predict,
+    "inspect": inspect,
+    "convert": convert,
+    "writers": writers,
+}
 _EXAMPLES = """examples:
   hwr train                                    the default recogniser, 3,221 classes
   hwr predict runs/mqdf/model.hwr ink.jsonl    what does this ink say?

@@ -3,13 +3,18 @@
 examples:
   hwr predict runs/mqdf/model.hwr runs/mqdf/example.jsonl
   hwr predict model.hwr 'scans/*.xml' --top 3 --json
+  hwr predict runs/cube_search/model.hwr homework.jsonl --check-order --picture feedback.png
 """
 
 import argparse
 import json
+import logging
 import sys
 
 from hwr_lightning.cli.ink_arguments import add_ink, positive, samples
+from hwr_lightning.errors import ConfigError, InkError, ModelError
+
+logger = logging.getLogger(__name__)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -17,17 +22,41 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_ink(parser)
     parser.add_argument("--top", type=positive, default=10, metavar="K", help="candidates per sample (default: 10)")
     parser.add_argument("--json", action="store_true", help="print one JSON object per sample")
+    parser.add_argument(
+        "--check-order", action="store_true", help="check the strokes against the label, or the best answer"
+    )
+    parser.add_argument("--picture", metavar="PNG", help="draw what --check-order finds")
 
 
 def run(args: argparse.Namespace) -> None:
     from hwr_lightning.inference.evaluation import recognize_all
     from hwr_lightning.inference.recognizer import Recognizer
+    from hwr_lightning.reporting.order_picture import MOST_ROWS, describe, write_order_picture
 
-    results = recognize_all(Recognizer.load(args.model), samples(args, not sys.stdout.isatty()), args.top)
+    if args.picture and not args.check_order:
+        raise ConfigError("--picture draws what --check-order finds; add that")
+    recognizer, drawn, number = Recognizer.load(args.model), [], 0
+    results = recognize_all(recognizer, samples(args, not sys.stdout.isatty()), args.top)
     for number, (sample, candidates) in enumerate(results, 1):
-        if args.json:
-            record = {"candidates": [c._asdict() for c in candidates], "label": sample.label, "source": sample.origin}
-            print(json.dumps(record, ensure_ascii=False))
-        else:
-            truth = f" ({sample.label})" if sample.label else ""
-            print(f"{number}{truth}: " + "  ".join(f"{c.label} {c.probability:.1%}" for c in candidates))
+        record = {"candidates": [c._asdict() for c in candidates], "label": sample.label, "source": sample.origin}
+        truth = f" ({sample.label})" if sample.label else ""
+        lines = [f"{number}{truth}: " + "  ".join(f"{c.label} {c.probability:.1%}" for c in candidates)]
+        if args.check_order:
+            try:
+                check = recognizer.check_order(sample.strokes, sample.label or candidates[0].label)
+            except ModelError as error:
+                raise ModelError(f"{args.model}: {error}") from None
+            except InkError as error:
+                if not args.skip_bad:
+                    raise InkError(f"{sample.origin}: {error}; --skip-bad goes on") from None
+                logger.warning(f"{sample.origin}: not checked: {error}")
+            else:
+                record["stroke_order"] = check.as_json()
+                order = " ".join("+".join(str(n + 1) for n in covered) or "-" for covered in check.covers)
+                lines += [f"   strokes of {check.label}: {order}", *(f"   {line}" for line in describe(check))]
+                drawn += [(sample.strokes, check)] if len(drawn) < MOST_ROWS else []
+        print(json.dumps(record, ensure_ascii=False) if args.json else "\n".join(lines))
+    if args.picture and drawn:
+        write_order_picture(args.picture, drawn)
+    if args.picture and len(drawn) < number:
+        logger.warning(f"{args.picture} shows {len(drawn)} of the {number:,} samples")

@@ -74,7 +74,7 @@ class FileData(InkData):
             held = hold_out(train.targets, train.writers, settings.val_share, seed)
             train, val = train.subset(~held), train.subset(held)
 
-        self.train, self.val, self.test = self._augmented(train), val, test
+        self.real, self.train, self.val, self.test = train, self._augmented(train), val, test
         if settings.min_samples:
             counts = np.bincount(train.targets, minlength=len(self.labels))
             if lacking := np.array(self.labels)[

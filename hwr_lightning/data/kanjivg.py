@@ -31,6 +31,7 @@ def characters() -> list[str]:
     return list(_files())
 
 
+@cache  # a run and its parts ask for the same ones
 def load(label: str, variants: bool) -> list[Template]:
     """The standard template of a character and, if asked for, its other forms and stroke orders."""
     templates = []

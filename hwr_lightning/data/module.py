@@ -13,6 +13,7 @@ from hwr_lightning.data.dataset import InkDataset, Joined
 from hwr_lightning.data.loading import Batch, Batches, Tickets
 from hwr_lightning.data.synthesis import WRITERS, Cohort, SyntheticInk, TemplateBook, WriterPool
 from hwr_lightning.data.template_source import TemplateSource, open_templates
+from hwr_lightning.data.templates import Template
 from hwr_lightning.features.featurizer import Featurizer
 from hwr_lightning.formats.class_lists import read_merged_classes
 from hwr_lightning.ink.style import Style
@@ -41,6 +42,7 @@ class InkData(LightningDataModule):
     train: InkDataset
     val: InkDataset
     test: InkDataset | None = None
+    real: InkDataset | None = None  # the part of `train` that is the user's ink, as it was written
     features: Featurizer
     shuffle: bool
 
@@ -56,11 +58,17 @@ class InkData(LightningDataModule):
     def templates(self) -> TemplateSource:
         return open_templates(self.settings.templates)
 
+    def template_forms(self, label: str, variants: bool) -> list[Template]:
+        """A character's templates. Using them puts their source in the credits."""
+        self.credits = [self.templates.credit]
+        return self.templates.forms(label, variants)
+
     def template_book(self, wanted: np.ndarray) -> TemplateBook:
         """The templates of the classes in a mask over `labels`."""
-        source, share = self.templates, self.settings.variant_share
-        self.credits = [source.credit]
-        forms = [source.forms(label, share > 0) if on else [] for label, on in zip(self.labels, wanted, strict=True)]
+        share = self.settings.variant_share
+        forms = [
+            self.template_forms(label, share > 0) if on else [] for label, on in zip(self.labels, wanted, strict=True)
+        ]
         return TemplateBook(forms, share)
 
     def add_template_ink(self, counts: np.ndarray) -> np.ndarray:

@@ -1,8 +1,8 @@
 """A model's named features, and the fixed table of feature kinds."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any, Self
+from dataclasses import dataclass, field
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
@@ -10,9 +10,11 @@ from hwr_lightning.errors import ConfigError
 from hwr_lightning.features.direction import DirectionFeatures
 from hwr_lightning.features.extractor import Extractor
 from hwr_lightning.features.stroke_maps import StrokeMaps
+from hwr_lightning.features.stroke_runs import StrokeRuns
 from hwr_lightning.ink.batch import InkBatch
 
-KINDS: dict[str, type[Extractor]] = {"direction": DirectionFeatures, "strokes": StrokeMaps}
+Kind = TypeVar("Kind", bound=Extractor)
+KINDS: dict[str, type[Extractor]] = {"direction": DirectionFeatures, "strokes": StrokeMaps, "runs": StrokeRuns}
 
 
 @dataclass(frozen=True)
@@ -20,6 +22,7 @@ class Featurizer:
     """Turns ink into a model's inputs, by kind. It holds no weights, so loader workers can have a copy."""
 
     extractors: Mapping[str, Extractor]
+    parts: Mapping[str, "Featurizer"] = field(default_factory=dict)  # their inputs are named "part/kind"
 
     @classmethod
     def parse(cls, settings: Mapping[str, Any]) -> Self:
@@ -38,5 +41,15 @@ class Featurizer:
             given = ", ".join(self.extractors) or "none"
             raise ConfigError(f"features: this model reads {' and '.join(kinds)} features, but is given {given}")
 
+    def only(self, kind: str, extractor_type: type[Kind]) -> Kind:
+        """The extractor of a model that reads just this kind."""
+        self.expect(kind)
+        extractor = self.extractors[kind]
+        assert isinstance(extractor, extractor_type)
+        return extractor
+
     def __call__(self, ink: InkBatch) -> dict[str, np.ndarray]:
-        return {kind: extractor(ink) for kind, extractor in self.extractors.items()}
+        inputs = {kind: extractor(ink) for kind, extractor in self.extractors.items()}
+        for name, part in self.parts.items():
+            inputs |= {f"{name}/{kind}": values for kind, values in part(ink).items()}
+        return inputs

@@ -52,8 +52,8 @@ def assemble(description: Any, tensors: Mapping[str, Tensor]) -> Scorer:
     try:
         with torch.device("meta"):
             model = build(description)
-    except (RuntimeError, TypeError, OverflowError):
-        raise ModelError("damaged: it describes a model of impossible size") from None
+    except (RuntimeError, TypeError, OverflowError, KeyError):
+        raise ModelError("damaged: it describes an impossible model") from None
     expected = {name: (tuple(t.shape), t.dtype) for name, t in model.state_dict().items()}
     found = {name: (tuple(t.shape), t.dtype) for name, t in tensors.items()}
     for name in sorted(expected.keys() | found.keys()):
@@ -64,6 +64,9 @@ def assemble(description: Any, tensors: Mapping[str, Tensor]) -> Scorer:
     model.load_state_dict(tensors, assign=True)
     if model.temperature <= 0:
         raise ModelError("damaged: its temperature is not positive")
+    for module in model.modules():
+        if isinstance(module, Scorer):
+            module.check()
     return model.eval()
 
 

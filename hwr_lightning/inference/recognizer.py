@@ -1,5 +1,6 @@
 """Strokes in, characters out."""
 
+import math
 import os
 from collections.abc import Iterable
 from numbers import Integral
@@ -9,6 +10,7 @@ import torch
 
 from hwr_lightning.errors import ConfigError
 from hwr_lightning.inference.model_file import load_model
+from hwr_lightning.inference.stroke_order import OrderCheck, check_order
 from hwr_lightning.ink.batch import InkBatch, pack
 from hwr_lightning.ink.sample import Strokes
 from hwr_lightning.models.scorer import Scorer
@@ -57,15 +59,24 @@ class Recognizer:
             results += self._recognize(pack(inks[start : start + _CHUNK], first_number=start + 1), top_k)
         return results
 
+    def check_order(self, strokes: Strokes, label: str) -> OrderCheck:
+        """How the strokes compare with the standard way to write `label`. It needs a stroke-matching model."""
+        return check_order(self.model, strokes, label)
+
     @torch.inference_mode()
     def _recognize(self, ink: InkBatch, top_k: int) -> list[list[Candidate]]:
         model, labels = self.model, self.model.labels
         scores, classes = model.shortlist(model.prepare(ink), top_k)
-        places = scores.topk(min(top_k, scores.shape[1])).indices  # by score: probabilities can underflow to a tie
+        best, places = scores.topk(min(top_k, scores.shape[1]))  # by score: probabilities can underflow to a tie
         probabilities = (scores / model.temperature).softmax(1).gather(1, places)
+        rows = zip(classes.gather(1, places).tolist(), probabilities.tolist(), best.tolist(), strict=True)
         return [
-            list(map(Candidate._make, zip(map(labels.__getitem__, row), values, strict=True)))
-            for row, values in zip(classes.gather(1, places).tolist(), probabilities.tolist(), strict=True)
+            [
+                Candidate(labels[index], probability)
+                for index, probability, score in zip(*row, strict=True)
+                if score > -math.inf
+            ]
+            for row in rows
         ]
 
 

@@ -37,7 +37,7 @@ class _SparseFirstLayer(torch.autograd.Function):
         table = functional.pad(rows, (0, -channels % _LANES)).numpy()  # the bias is its last row
         pixels = (bits & ((1 << maps) - 1)).numpy()  # a stray bit would index past the table
         cells = (len(bits), (bits.shape[1] - k + 1) // 2, (bits.shape[2] - k + 1) // 2)
-        out, winners = torch.empty(*cells, channels, dtype=dtype), np.empty((*cells, table.shape[1]), np.uint8)
+        out, winners = weight.new_empty(*cells, channels, dtype=dtype), np.empty((*cells, table.shape[1]), np.uint8)
         raw = out.view(_RAW[dtype]).numpy()
         _in_pieces(len(bits), lambda part: _forward(pixels[part], table, k, maps, raw[part], winners[part]))
         ctx.pixels, ctx.winners = pixels, winners

@@ -1,8 +1,7 @@
 """DLQDF (Liu, Sako and Fujisawa 2004): MQDF, tuned by gradient to tell each class from its rivals."""
 
 import copy
-from collections.abc import Iterator
-from typing import Any, Literal
+from typing import Literal
 
 import torch
 from pydantic import NonNegativeFloat, PositiveFloat, PositiveInt
@@ -14,6 +13,7 @@ from hwr_lightning.layers.quadratic import orthonormalize
 from hwr_lightning.methods.gradient import GradientMethod, OptimizerSettings
 from hwr_lightning.methods.method import Task
 from hwr_lightning.models.mqdf import Mqdf
+from hwr_lightning.models.scorer import Scorer
 from hwr_lightning.settings import Settings
 
 _LOSSES = {"cross_entropy": rival_cross_entropy, "mce": minimum_classification_error}
@@ -49,7 +49,6 @@ class DlqdfMethod(GradientMethod):
 
     settings_type = DlqdfFit
     full_precision = True
-    tuned_part = "base"
     model: Mqdf
     movable: Tensor
 
@@ -60,20 +59,18 @@ class DlqdfMethod(GradientMethod):
         self.loss_temperature = settings.softness * float(base.temperature)
         self.register_buffer("movable", task.trained_classes(), persistent=False)
         rates, shared = settings.rates, task.start is None
-        self.scales = {
+        scales = {
             "means": rates.means,
             "axes": rates.axes,
             "log_eigenvalues": rates.eigenvalues,
             "log_minor": rates.eigenvalues / 10 * shared,  # every sample moves it, but a class only now and then
             "projection": rates.projection * shared,
         }
-        for name, parameter in self.model.named_parameters():
-            parameter.requires_grad_(self.scales.get(name, 0) > 0)
+        self.train_only(scales)
 
-    def parameter_groups(self) -> Iterator[dict[str, Any]]:
-        for name, scale in self.scales.items():
-            if scale > 0:
-                yield {"params": [getattr(self.model, name)], "scale": scale}
+    @classmethod
+    def start_of_part(cls, start: Scorer, name: str) -> Scorer:
+        return start
 
     def losses(self, batch: Batch) -> Tensor:
         x, targets = self.model.project(batch.inputs), batch.targets[:, None]
@@ -89,9 +86,7 @@ class DlqdfMethod(GradientMethod):
         return losses
 
     def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:
-        for name in _PER_CLASS:
-            if (grad := getattr(self.model, name).grad) is not None:
-                grad[~self.movable] = 0
+        self.hold_rows(_PER_CLASS, ~self.movable)
 
     @torch.no_grad()
     def on_train_batch_end(self, outputs: object, batch: Batch, batch_index: int) -> None:

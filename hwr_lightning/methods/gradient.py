@@ -1,7 +1,7 @@
 """What methods that learn by gradient share: the optimiser, its schedule, and a loss that is averaged fairly."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, Literal
 
 import torch
@@ -41,14 +41,34 @@ class GradientMethod(Method):
     def __init__(self, task: Task, model: Scorer, optimizer: OptimizerSettings) -> None:
         super().__init__(task, model)
         self.optimizer_settings = optimizer
+        self._scales: Mapping[str, float] | None = None
         self.train_loss = MeanMetric(nan_strategy="disable")
 
     def losses(self, batch: Batch) -> Tensor:
         """(batch,): the loss of each sample. No target is IGNORE."""
         raise NotImplementedError
 
+    def train_only(self, scales: Mapping[str, float]) -> None:
+        """Train only the named parameters, each at its multiple of the learning rate."""
+        self._scales = scales
+        for name, parameter in self.model.named_parameters():
+            parameter.requires_grad_(scales.get(name, 0) > 0)
+        if not any(scales.values()):
+            raise ConfigError("model.rates: they are all 0, so there is nothing to train")
+
+    def hold_rows(self, names: Iterable[str], rows: Tensor) -> None:
+        """Before an optimiser step: keep these rows of the named parameters where they are."""
+        for name in names:
+            if (grad := self.model.get_parameter(name).grad) is not None:
+                grad[rows] = 0
+
     def parameter_groups(self) -> Iterable[dict[str, Any]]:
         """Groups for the optimiser; "scale" multiplies a group's rate. By default only matrices decay."""
+        if self._scales is not None:
+            yield from (
+                {"params": [self.model.get_parameter(name)], "scale": s} for name, s in self._scales.items() if s > 0
+            )
+            return
         trained = [parameter for parameter in self.model.parameters() if parameter.requires_grad]
         yield {"params": [parameter for parameter in trained if parameter.ndim > 1]}
         yield {"params": [parameter for parameter in trained if parameter.ndim <= 1], "weight_decay": 0.0}

@@ -69,7 +69,6 @@ class Method(LightningModule):
     passes: int | None = None  # set by a method that needs exactly this many epochs
     shuffle: ClassVar[bool] = True  # without it, training samples come class by class
     full_precision: ClassVar[bool] = False  # mixed precision would spoil the fit
-    tuned_part: ClassVar[str | None] = None  # the part that `init_from` is handed on to, if it is not used directly
 
     def __init__(self, task: Task, model: Scorer) -> None:
         super().__init__()
@@ -80,6 +79,11 @@ class Method(LightningModule):
         groups = [numbers.setdefault(task.data.merged.get(label, label), len(numbers)) for label in model.labels]
         self.accuracy = TopK(torch.tensor(groups))
         self.calibration = Calibration()
+
+    @classmethod
+    def start_of_part(cls, start: Scorer, name: str) -> Scorer | None:
+        """When `start` is fine-tuned, the model from which a part is fine-tuned first; None to go without the part."""
+        return start.part(name) if name in start.parts else None
 
     def is_last_batch(self, batch_index: int) -> bool:
         """Whether this training batch ends the epoch. Validation comes before `on_train_epoch_end`."""

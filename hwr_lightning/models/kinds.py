@@ -1,7 +1,7 @@
 """The fixed table of model kinds. A file can name one of these, and never anything to import."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Annotated, Any
 
 from pydantic import Field, field_validator
 
@@ -10,9 +10,10 @@ from hwr_lightning.features.featurizer import Featurizer
 from hwr_lightning.models.mqdf import Mqdf
 from hwr_lightning.models.network import Network
 from hwr_lightning.models.scorer import Scorer
+from hwr_lightning.models.stroke_matcher import StrokeMatcher
 from hwr_lightning.settings import Settings
 
-KINDS: dict[str, type[Scorer]] = {model.kind: model for model in (Mqdf, Network)}
+KINDS: dict[str, type[Scorer]] = {model.kind: model for model in (Mqdf, Network, StrokeMatcher)}
 
 
 class _Description(Settings):
@@ -21,6 +22,7 @@ class _Description(Settings):
     features: dict[str, dict[str, Any]]
     settings: dict[str, Any]
     credits: list[str]
+    parts: dict[Annotated[str, Field(pattern=r"^\w+$")], dict[str, Any]] = Field(default_factory=dict, max_length=16)
 
     @field_validator("labels")
     @classmethod
@@ -37,6 +39,7 @@ def build(description: Mapping[str, Any]) -> Scorer:
         raise ConfigError(f"unknown model kind {checked.kind!r:.40}; it may need a newer hwr_lightning")
     kind = KINDS[checked.kind]
     settings = kind.settings_type.parse(checked.settings, "model")
-    model = kind(checked.labels, Featurizer.parse(checked.features), settings)
+    parts = {name: build({**part, "labels": checked.labels}) for name, part in checked.parts.items()}
+    model = kind(checked.labels, Featurizer.parse(checked.features), settings, *([parts] if parts else []))
     model.credits = checked.credits
     return model

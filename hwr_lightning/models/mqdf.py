@@ -82,5 +82,4 @@ class Mqdf(Scorer):
     def forward(self, inputs: Inputs, candidates: Tensor | None = None) -> Tensor:
         if candidates is not None:
             return self.score(self.project(inputs), candidates)
-        scores, candidates = self.shortlist(inputs, 1)
-        return scores.new_full((len(scores), len(self.labels)), -torch.inf).scatter(1, candidates, scores)
+        return self.spread(*self.shortlist(inputs, 1))

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self, cast
 
 import torch
 from torch import Tensor, nn
@@ -14,9 +14,15 @@ from hwr_lightning.settings import Settings
 Inputs = Mapping[str, Tensor]
 
 
+def inputs_of(part: str, inputs: Inputs) -> Inputs:
+    """The inputs that are meant for a part."""
+    return {name.partition("/")[2]: values for name, values in inputs.items() if name.startswith(f"{part}/")}
+
+
 class Scorer(nn.Module, ABC):
     """Labels, features and settings fix the shape of every tensor; the state dict holds the rest.
 
+    `parts` are trained models with the same labels, which this one consults and never changes.
     Scores divided by `temperature` are calibrated logits.
     """
 
@@ -24,9 +30,17 @@ class Scorer(nn.Module, ABC):
     settings_type: ClassVar[type[Settings]]
     temperature: Tensor
 
-    def __init__(self, labels: Sequence[str], features: Featurizer, settings: Settings) -> None:
+    def __init__(
+        self,
+        labels: Sequence[str],
+        features: Featurizer,
+        settings: Settings,
+        parts: Mapping[str, "Scorer"] | None = None,
+    ) -> None:
         super().__init__()
-        self.labels, self.features, self.settings = list(labels), features, settings
+        self.labels, self.settings = list(labels), settings
+        self.parts = nn.ModuleDict(parts).requires_grad_(False).eval()
+        self.features = Featurizer(features.extractors, {name: part.features for name, part in (parts or {}).items()})
         self.credits: list[str] = []  # for the data that it was trained on
         self.register_buffer("temperature", torch.ones(()))
 
@@ -45,6 +59,21 @@ class Scorer(nn.Module, ABC):
         scores = self(inputs)
         return scores, torch.arange(len(self.labels), device=scores.device).expand_as(scores)
 
+    def spread(self, scores: Tensor, classes: Tensor) -> Tensor:
+        """(batch, classes) from a shortlist."""
+        return scores.new_full((len(scores), len(self.labels)), -torch.inf).scatter(1, classes, scores)
+
+    def part(self, name: str) -> "Scorer":
+        return cast(Scorer, self.parts[name])
+
+    def train(self, mode: bool = True) -> Self:
+        super().train(mode)
+        self.parts.eval()
+        return self
+
+    def check(self) -> None:
+        """Raise ModelError if tensors that came from a file contradict each other."""
+
     def prepare(self, ink: InkBatch) -> dict[str, Tensor]:
         """The inputs for raw ink, on the model's device."""
         device = self.temperature.device
@@ -58,4 +87,5 @@ class Scorer(nn.Module, ABC):
             "features": self.features.describe(),
             "settings": self.settings.model_dump(mode="json", include=set(self.settings_type.model_fields)),
             "credits": self.credits,
+            "parts": {name: {**self.part(name).describe(), "labels": None} for name in self.parts},
         }

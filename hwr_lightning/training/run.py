@@ -62,7 +62,7 @@ def train(config: RunConfig, folder: Path, overrides: Sequence[str] = ()) -> dic
                 stack.enter_context(run_folder.occupy(folder, config, overrides))
             occupied = True
 
-        fit = prepare(config, folder, occupy)
+        fit = prepare(config, folder, occupy, load_model(config.init_from) if config.init_from else None)
         if tracker:
             stack.enter_context(_tracking(tracker, fit.trainer, folder, config))
         metrics = _fit(fit, config, folder)
@@ -90,16 +90,17 @@ def _check_settings(config: RunConfig) -> None:
             raise ConfigError(f"parts.{name}.{error}") from None
 
 
-def prepare(config: RunConfig, folder: Path, occupy: Callable[[], None] = lambda: None) -> Fit:
+def prepare(
+    config: RunConfig, folder: Path, occupy: Callable[[], None] = lambda: None, start: Scorer | None = None
+) -> Fit:
     """Load the data, get the parts and make the method. `occupy` is called before anything is written."""
     quieten_lightning()
     keep_freed_memory()
-    start = load_model(config.init_from) if config.init_from else None
     data_kind, values = target_of(config.data, "data", InkData)
     data = data_kind(data_kind.settings_type.parse(values, "data"), config.seed, start.labels if start else ())
     method_kind, values = target_of(config.model, "model", Method)
-    needed = [name for name in config.parts if start is None or name == method_kind.tuned_part]
-    parts = {name: _obtain_part(config, name, folder, occupy) for name in needed}
+    starts = {name: method_kind.start_of_part(start, name) if start else None for name in config.parts}
+    parts = {name: _obtain_part(config, name, folder, occupy, own) for name, own in starts.items() if own or not start}
 
     task = Task(data, start.features if start else Featurizer.parse(config.features), start, parts)
     torch.manual_seed(config.seed)
@@ -111,11 +112,13 @@ def prepare(config: RunConfig, folder: Path, occupy: Callable[[], None] = lambda
     return Fit(method, data, trainer, checkpoint, history)
 
 
-def _obtain_part(config: RunConfig, name: str, folder: Path, occupy: Callable[[], None]) -> Scorer:
+def _obtain_part(
+    config: RunConfig, name: str, folder: Path, occupy: Callable[[], None], start: Scorer | None
+) -> Scorer:
     if file := config.parts[name].file:
         return load_model(file)
     part_config, part_folder = config.of_part(name), folder / "parts" / name
-    fit = prepare(part_config, part_folder, occupy)
+    fit = prepare(part_config, part_folder, occupy, start)
     _fit(fit, part_config, part_folder)
     return fit.method.model.cpu().eval()
 

@@ -62,7 +62,14 @@ def test_saving_what_was_loaded_gives_the_same_file(model, runs, experiment, tmp
 
 @pytest.mark.parametrize("with_grad", [False, True])
 def test_it_keeps_to_the_device_that_it_is_on(model, with_grad):
-    model.to("meta")
-    with torch.set_grad_enabled(with_grad):
-        scores = model(model.prepare(pack([CROSS, BOX])))
+    inputs = model.prepare(pack([CROSS, BOX]))
+    with torch.set_grad_enabled(with_grad), torch.device("meta"):  # a tensor made without a device lands there
+        scores = model(inputs)
+    torch.testing.assert_close(scores, model(inputs), atol=1e-3, rtol=1e-4)
+
+
+@pytest.mark.parametrize("name", ["mqdf", "ssdcnn"])
+def test_models_whose_shapes_are_fixed_run_off_the_cpu(runs, name):
+    model = load_model(runs(name) / "model.hwr").to("meta")
+    scores = model(model.prepare(pack([CROSS, BOX])))
     assert scores.device.type == "meta" and scores.shape == (2, len(CLASSES))

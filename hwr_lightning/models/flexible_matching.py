@@ -1,0 +1,182 @@
+"""Stroke matching that is free of the number, order and direction of strokes.
+
+The input is a row of fragments. A path through the cube gives each run of fragments to one reference stroke, or to
+one half of it, in either direction; or it skips a fragment. Reference strokes that it never uses are missing.
+Each liberty has a price, which training learns.
+"""
+
+from typing import NamedTuple
+
+import torch
+from torch import Tensor, nn
+
+from hwr_lightning.features.stroke_runs import Run
+from hwr_lightning.layers.beam_search import Edges, shortest_route
+from hwr_lightning.layers.dp_matching import FORBIDDEN
+from hwr_lightning.models.stroke_references import FORMS, StrokeReferences
+
+_SLACK = 1.3  # a run may be this much longer than its stroke for nothing
+_ORDINARY = 1.5  # about the distance of a stroke from its own reference
+
+# Starting prices. "_length" and "gap" are per character size.
+PRICES = {
+    "reversed": 2.5,
+    "half": 1.2,
+    "surplus_length": 8.0,  # of a run over its stroke, or one stroke would swallow a whole scribble
+    "open_end": 1.0,  # a run that starts or ends inside a stroke
+    "lift": 2.0,  # a run that goes on after the pen was lifted
+    "gap": 10.0,
+    "extra": 3.0,  # a whole stroke skipped
+    "extra_length": 10.0,
+    "hook": 0.3,  # the first or last fragment of a stroke skipped
+    "hook_length": 10.0,
+    "ligature": 0.3,  # a fragment in the middle of a stroke skipped
+    "ligature_length": 3.0,
+    "missing": 3.0,
+    "missing_length": 8.0,
+}
+
+
+class Steps(NamedTuple):
+    """Edges in terms of strokes. All are (batch, references, fragments, ...), by the fragment that they end with.
+
+    slot: which run. stroke: its place in the reference. form: 0 for the whole stroke, 1 or 2 for a half.
+    """
+
+    slot: Tensor
+    backwards: Tensor
+    stroke: Tensor
+    form: Tensor
+
+
+class FlexibleMatch(NamedTuple):
+    """distance: (batch, references). taken: (batch, references, fragments), where the best path takes `steps`."""
+
+    distance: Tensor
+    taken: Tensor
+    steps: Steps
+
+
+class FlexibleMatcher(nn.Module):
+    def __init__(self) -> None:
+        super().__init__()
+        self.log_prices = nn.Parameter(torch.tensor(list(PRICES.values())).log())
+
+    def forward(
+        self,
+        runs: Tensor,
+        strokes: Tensor,
+        table: StrokeReferences,
+        band: int,
+        width: int,
+        choices: int,
+        temperature: float,
+    ) -> FlexibleMatch:
+        """runs: (batch, fragments, slots, columns). strokes: (batch, references, n) in the pool, padded with -1.
+
+        width: of the beam. choices: how many ways to end a run at each fragment get a closer look.
+        """
+        costs = _Costs(runs, strokes, table, dict(zip(PRICES, self.log_prices.exp(), strict=True)), band)
+        with torch.no_grad():
+            steps = costs.promising(choices)
+        with torch.set_grad_enabled(torch.is_grad_enabled() and temperature > 0):
+            edges = costs.edges(steps)
+            lengths = costs.present.sum(1).repeat_interleave(strokes.shape[1])
+            distance, edge = shortest_route(edges, lengths, width, temperature)
+        edge = edge.unflatten(0, strokes.shape[:2])
+        count = steps.slot.shape[-1]  # the edge after these is the skip
+        steps = Steps(*(values.gather(-1, edge.clamp(0, count - 1)[..., None]) for values in steps))
+        taken = (edge >= 0) & (edge < count)
+        if torch.is_grad_enabled() and not temperature:  # only the best path needs a graph
+            paid = torch.where(
+                taken, (costs.of(steps) - costs.saved(steps))[..., 0], costs.skip[:, None] * (edge == count)
+            )
+            distance = paid.sum(-1)
+        distance = distance.view(strokes.shape[:2]) + costs.missing.sum(-1)
+        return FlexibleMatch(distance, taken, Steps(*(values[..., 0] for values in steps)))
+
+
+class _Costs:
+    """What each step costs, for one batch."""
+
+    def __init__(
+        self, runs: Tensor, strokes: Tensor, table: StrokeReferences, price: dict[str, Tensor], band: int
+    ) -> None:
+        self.table, self.price, self.band = table, price, band
+        self.strokes, self.real = strokes.clamp_min(0), strokes >= 0
+        self.length = runs[..., Run.LENGTH]
+        self.start = runs[..., Run.START].long()
+        self.points = runs[..., Run.POINTS :].unflatten(-1, (-1, 2))
+        lifts = runs[..., Run.LAST_STROKE] - runs[..., Run.FIRST_STROKE]
+        liberties = (
+            price["open_end"] * runs[..., Run.OPEN_ENDS] + price["lift"] * lifts + price["gap"] * runs[..., Run.GAP]
+        )
+        self.surcharge = liberties.masked_fill(runs[..., Run.EXISTS] == 0, FORBIDDEN)
+
+        fragment = torch.where(runs[:, :, 1, Run.EXISTS, None] > 0, runs[:, :, 1], runs[:, :, 0])
+        self.present, kind = fragment[..., Run.EXISTS] > 0, fragment[..., Run.OPEN_ENDS].long()
+        fixed, by_length = (
+            torch.stack([price[name + end] for name in ("extra", "hook", "ligature")]) for end in ("", "_length")
+        )
+        self.skip = (fixed[kind] + by_length[kind] * fragment[..., Run.LENGTH]) * self.present
+
+        lengths = table.length(self.strokes, 0)
+        own = nn.functional.embedding(self.strokes, table.log_missing[:, None])[..., 0].exp()
+        self.missing = (price["missing"] + price["missing_length"] * lengths) * own * self.real
+
+    def promising(self, choices: int) -> Steps:
+        """For each fragment, the forms of strokes that some run ending there fits best, judged without warping."""
+        batch, fragments, slots = self.start.shape
+        references, n = self.strokes.shape[1:]
+        both_ways = torch.stack([self.points, self.points.flip(-2)], 3)
+        rough = self.table.rigid_distances(both_ways.flatten(1, 3), self.strokes.flatten(1))
+        # A longer run earns what its fragments would cost otherwise: skipped, or matched with some other stroke.
+        skipped = nn.functional.pad(self.skip.clamp_max(_ORDINARY).cumsum(1), (1, 0))
+        spared = skipped[:, 1:, None] - skipped.gather(1, self.start.flatten(1)).view_as(self.start)
+        ways = (self.surcharge - spared)[..., None] + self.price["reversed"] * torch.arange(2, device=rough.device)
+        rough = rough.add_(ways.view(batch, -1, 1, 1)).view(batch, fragments, 2 * slots, FORMS, references, n)
+        half = torch.where(self.table.cornered[self.strokes], self.price["half"], FORBIDDEN)
+        by_form = torch.stack([torch.zeros_like(half), half, half], 1).masked_fill(~self.real[:, None], FORBIDDEN)
+        best = (rough.amin(2) + by_form[:, None]).permute(0, 3, 1, 2, 4).flatten(3)
+        column = best.topk(min(choices, FORMS * n), largest=False, sorted=False).indices
+        form, stroke = column // n, column % n
+        place = (form * references + torch.arange(references, device=form.device)[:, None, None]) * n + stroke
+        index = place.transpose(1, 2).reshape(batch, fragments, 1, -1).expand(-1, -1, 2 * slots, -1)
+        way = rough.flatten(3).gather(3, index).mT.contiguous().argmin(3).unflatten(2, (references, -1)).transpose(1, 2)
+        return Steps(way // 2, way % 2 == 1, stroke, form)
+
+    def _run(self, values: Tensor, steps: Steps) -> Tensor:
+        """(batch, fragments, slots, ...) at each step's run."""
+        batch, fragments, slots = self.start.shape
+        rows = torch.arange(batch * fragments, device=values.device).view(batch, 1, fragments, 1) * slots + steps.slot
+        return values.flatten(0, 2).index_select(0, rows.flatten()).unflatten(0, rows.shape)
+
+    def _stroke(self, values: Tensor, steps: Steps) -> Tensor:
+        """(batch, references, n) at each step's stroke."""
+        return values.gather(2, steps.stroke.flatten(2)).view(steps.stroke.shape)
+
+    def of(self, steps: Steps) -> Tensor:
+        ink, strokes, is_half = self._run(self.points, steps), self._stroke(self.strokes, steps), steps.form > 0
+        ink = torch.where(steps.backwards[..., None, None], ink.flip(-2), ink)
+        cost = self.table.distance(ink, strokes, steps.form, self.band) + self._run(self.surcharge, steps)
+        surplus = (self._run(self.length, steps) - _SLACK * self.table.length(strokes, steps.form)).relu()
+        cost = cost + self.price["surplus_length"] * surplus + self.price["reversed"] * steps.backwards + self.price["half"] * is_half
+        return cost.masked_fill(~self._stroke(self.real, steps) | (is_half & ~self.table.cornered[strokes]), FORBIDDEN)
+
+    def saved(self, steps: Steps) -> Tensor:
+        """A path starts out owing for every stroke as missing; a step pays off its stroke, or half of it."""
+        return self._stroke(self.missing, steps) / (1 + (steps.form > 0))
+
+    def edges(self, steps: Steps) -> Edges:
+        cost, saved, is_half = self.of(steps), self.saved(steps), steps.form > 0
+        # While pruning, a stroke that is still free should count for what it will cost at best, not as missing.
+        best = self.missing.detach().scatter_reduce(
+            2, steps.stroke.flatten(2), (cost.detach() * (1 + is_half)).flatten(2), "amin"
+        )
+        credit = saved.detach() - self._stroke(best, steps) / (1 + is_half)
+        uses = torch.where(is_half, steps.form, 3) << 2 * steps.stroke
+        nothing = torch.zeros_like(uses[..., :1])
+        positions = torch.arange(uses.shape[2], device=uses.device)[:, None]
+        matches = (cost - saved, self._run(self.start, steps), uses, credit)
+        skips = (self.skip[:, None, :, None] + nothing, positions + nothing, nothing, nothing.to(cost.dtype))
+        return Edges(*(torch.cat(pair, -1).flatten(0, 1) for pair in zip(matches, skips, strict=True)))
