@@ -8,7 +8,7 @@ from benchmarks.bench import CHECK_SETS, Bench, one_thread, percent, race, table
 from hwr_lightning import Recognizer
 from hwr_lightning.ink.sample import Strokes
 
-EXPERIMENTS = ("mqdf", "dlqdf", "nn8", "imdcnn", "ssdcnn8", "ssdcnn", "cube_search")
+EXPERIMENTS = ("mqdf", "dlqdf", "nn8", "imdcnn", "ssdcnn8", "ssdcnn", "cube_search", "scpr_hmm", "mrf")
 
 
 def accuracy(bench: Bench) -> None:

@@ -19,10 +19,13 @@ from hwr_lightning.ink.style import Style
 CLASSES = "一二三十人口山木水火"
 TINY = [f"data.classes={CLASSES}", "data.samples_per_class=40", "data.val_samples=150", "data.batch_size=50"]
 _NARROW = ["model.convolutions=[12,12,16,24]", "trainer.max_epochs=6"]
+_COARSE = ["parts.coarse.model.dims=24", "parts.coarse.data.samples_per_class=40"]
 EXPERIMENTS = {
     "mqdf": ["model.dims=24", "model.axes=4"],
     "dlqdf": ["parts.base.model.dims=24", "parts.base.model.axes=4", "parts.base.data.samples_per_class=40"],
-    "cube_search": ["parts.coarse.model.dims=24", "parts.coarse.data.samples_per_class=40", "trainer.max_epochs=2"],
+    "cube_search": [*_COARSE, "trainer.max_epochs=2"],
+    "scpr_hmm": [*_COARSE, "trainer.max_epochs=3"],
+    "mrf": [*_COARSE, "trainer.max_epochs=3"],
     "nn8": ["model.hidden=[32,24]", "trainer.max_epochs=4"],
     "imdcnn": _NARROW,
     "ssdcnn8": _NARROW,

@@ -9,6 +9,7 @@ from pydantic import NonNegativeInt, PositiveInt
 from pytorch_lightning import LightningDataModule
 from torch.utils.data import DataLoader
 
+from hwr_lightning.data.common_orders import common_orders
 from hwr_lightning.data.dataset import InkDataset, Joined
 from hwr_lightning.data.loading import Batch, Batches, Tickets
 from hwr_lightning.data.synthesis import WRITERS, Cohort, SyntheticInk, TemplateBook, WriterPool
@@ -28,6 +29,7 @@ class DataSettings(Settings):
     merge_classes: str | None = None
     templates: str = "kanjivg"
     variant_share: Share = 0.2
+    common_orders: bool = False
     style: Style = Style()
 
 
@@ -61,7 +63,8 @@ class InkData(LightningDataModule):
     def template_forms(self, label: str, variants: bool) -> list[Template]:
         """A character's templates. Using them puts their source in the credits."""
         self.credits = [self.templates.credit]
-        return self.templates.forms(label, variants)
+        forms = self.templates.forms(label, variants)
+        return forms + common_orders(forms[0]) if variants and self.settings.common_orders else forms
 
     def template_book(self, wanted: np.ndarray) -> TemplateBook:
         """The templates of the classes in a mask over `labels`."""

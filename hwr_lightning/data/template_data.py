@@ -12,7 +12,7 @@ from hwr_lightning.errors import ConfigError
 
 
 class TemplateSettings(DataSettings):
-    """samples_per_class: for each epoch. val_samples: shared out among the classes, at least one each."""
+    """samples_per_class: for each epoch. val_samples: shared out among the classes."""
 
     classes: str | list[str] = "default"
     samples_per_class: PositiveInt = 200
@@ -38,7 +38,9 @@ class TemplateData(InkData):
         book = self.template_book(wanted)
         writers = WriterPool(settings.style, seed, Cohort.TRAIN, max(settings.samples_per_class, WRITERS))
         self.train = SyntheticInk(book, wanted * settings.samples_per_class, writers)
-        per_class = min(max(settings.val_samples // wanted.sum(), 1), settings.val_writers)
+        per_class = min(settings.val_samples // wanted.sum(), settings.val_writers)
+        if per_class == 0:  # an even spread of the classes
+            per_class = np.diff(wanted.cumsum() * settings.val_samples // wanted.sum(), prepend=0)
         writers = WriterPool(settings.style, seed, Cohort.VAL, settings.val_writers)
         self.val = SyntheticInk(book, wanted * per_class, writers)
         self.descriptions["val"] = "synthetic ink by unseen writers"

@@ -9,12 +9,19 @@ import numpy as np
 from hwr_lightning.errors import ConfigError
 from hwr_lightning.features.direction import DirectionFeatures
 from hwr_lightning.features.extractor import Extractor
+from hwr_lightning.features.point_sequences import FeaturePoints, Frames
 from hwr_lightning.features.stroke_maps import StrokeMaps
 from hwr_lightning.features.stroke_runs import StrokeRuns
 from hwr_lightning.ink.batch import InkBatch
 
 Kind = TypeVar("Kind", bound=Extractor)
-KINDS: dict[str, type[Extractor]] = {"direction": DirectionFeatures, "strokes": StrokeMaps, "runs": StrokeRuns}
+KINDS: dict[str, type[Extractor]] = {
+    "direction": DirectionFeatures,
+    "strokes": StrokeMaps,
+    "runs": StrokeRuns,
+    "frames": Frames,
+    "points": FeaturePoints,
+}
 
 
 @dataclass(frozen=True)

@@ -57,6 +57,10 @@ class Task:
             raise ConfigError(f"parts.{name}: its classes differ from the data's ({difference or 'in their order'})")
         return part
 
+    def checked_parts(self) -> dict[str, Scorer]:
+        """All parts, of any kind."""
+        return {name: self.part(name, Scorer) for name in self.parts}  # type: ignore[type-abstract]
+
     def trained_classes(self) -> Tensor:
         """(classes,): which of them have training samples."""
         return torch.from_numpy(np.bincount(self.data.train.targets, minlength=len(self.data.labels)) > 0)

@@ -7,20 +7,17 @@ from functools import cache
 
 import numpy as np
 import torch
-from scipy.cluster.vq import kmeans, vq
 from torch import Tensor
 
-from hwr_lightning.data.dataset import InkDataset
 from hwr_lightning.data.template_source import guess_tree
 from hwr_lightning.data.templates import Component, Template
-from hwr_lightning.features.direction import DirectionFeatures
 from hwr_lightning.features.stroke_runs import StrokeRuns, spread_points
 from hwr_lightning.ink.batch import pack
 from hwr_lightning.models.stroke_references import FORMS, MAX_RADICALS, MAX_STROKES
 
 _LARGEST_RADICAL = 6
 _LEAST_DETOUR = 0.06  # by way of a stroke's corner, for its halves to count as strokes
-_CLUSTERED = 400  # samples of a class
+_COMPARED = 400  # earlier radicals that a new one is compared with
 _INSIDE_A_LEAF = 5  # the cost of such a cut; one between components costs their depth in the tree
 
 
@@ -52,28 +49,12 @@ def radical_sizes(tree: Component) -> list[int]:
     return list(best(0, MAX_RADICALS)[1])
 
 
-def typical_samples(dataset: InkDataset, rows: np.ndarray, label: str, count: int, seed: int) -> list[Template]:
-    """Up to `count` samples of one class that stand for its clusters, the largest cluster first."""
-    rng = np.random.default_rng(seed)
-    ink = dataset.ink(np.sort(rng.permutation(rows)[:_CLUSTERED]))
-    features = DirectionFeatures()(ink)
-    centres = kmeans(features, min(count, len(features)), iter=1, seed=rng)[0]
-    sizes = np.bincount(vq(features, centres)[0], minlength=len(centres))
-    chosen = dict.fromkeys(vq(centres, features)[0][(-sizes).argsort(kind="stable")].tolist())
-    templates = []
-    for strokes in map(ink.sample, chosen):
-        if len(strokes) > MAX_STROKES:
-            strokes = [*strokes[: MAX_STROKES - 1], np.concatenate(strokes[MAX_STROKES - 1 :])]
-        templates.append(Template(label, strokes, guess_tree(strokes)))
-    return templates
-
-
 def build_references(forms: Sequence[Sequence[Template]], extractor: StrokeRuns, sharing: float) -> dict[str, Tensor]:
     """The tensors of StrokeReferences, for some templates of each class.
 
     A radical is shared with an earlier one if no point of it is farther than `sharing` from the other's.
     """
-    templates = [template for group in forms for template in group]
+    templates = [_within_limit(template) for group in forms for template in group]
     ink = extractor.place(pack([template.strokes for template in templates]))
     shapes: list[np.ndarray] = []
     cornered: list[bool] = []
@@ -89,9 +70,9 @@ def build_references(forms: Sequence[Sequence[Template]], extractor: StrokeRuns,
             alike = known[(*corners[part], *(radical[0, 0, 0] * 3).astype(int), *(radical[-1, 0, -1] * 3).astype(int))]
             first = len(shapes)
             if alike and sharing:
-                others = np.array([shapes[start : start + len(radical)] for start in alike[-_CLUSTERED:]])
+                others = np.array([shapes[start : start + len(radical)] for start in alike[-_COMPARED:]])
                 apart = np.linalg.norm(others[:, :, 0] - radical[:, 0], axis=-1).max((1, 2))
-                first = alike[-_CLUSTERED:][apart.argmin()] if apart.min() <= sharing else first
+                first = alike[-_COMPARED:][apart.argmin()] if apart.min() <= sharing else first
             if first == len(shapes):
                 alike.append(first)
                 shapes += own[part]
@@ -126,6 +107,14 @@ def append_references(old: dict[str, Tensor], new: dict[str, Tensor]) -> dict[st
         for side in (old, new)
     ]
     return old | {name: torch.cat([side[name] for side in sides]) for name in new}
+
+
+def _within_limit(template: Template) -> Template:
+    """Strokes past the limit become one with the last."""
+    if len(template.strokes) <= MAX_STROKES:
+        return template
+    strokes = [*template.strokes[: MAX_STROKES - 1], np.concatenate(template.strokes[MAX_STROKES - 1 :])]
+    return Template(template.label, strokes, guess_tree(strokes))
 
 
 def _slices(sizes: Sequence[int]) -> Iterator[slice]:

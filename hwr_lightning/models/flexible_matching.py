@@ -160,7 +160,12 @@ class _Costs:
         ink = torch.where(steps.backwards[..., None, None], ink.flip(-2), ink)
         cost = self.table.distance(ink, strokes, steps.form, self.band) + self._run(self.surcharge, steps)
         surplus = (self._run(self.length, steps) - _SLACK * self.table.length(strokes, steps.form)).relu()
-        cost = cost + self.price["surplus_length"] * surplus + self.price["reversed"] * steps.backwards + self.price["half"] * is_half
+        cost = (
+            cost
+            + self.price["surplus_length"] * surplus
+            + self.price["reversed"] * steps.backwards
+            + self.price["half"] * is_half
+        )
         return cost.masked_fill(~self._stroke(self.real, steps) | (is_half & ~self.table.cornered[strokes]), FORBIDDEN)
 
     def saved(self, steps: Steps) -> Tensor:

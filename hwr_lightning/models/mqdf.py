@@ -79,6 +79,11 @@ class Mqdf(Scorer):
         candidates = self.coarse(x, max(count, self.settings.candidates))
         return self.score(x, candidates), candidates
 
+    def best(self, inputs: Inputs, count: int) -> Tensor:
+        if count < self.settings.candidates:
+            return super().best(inputs, count)
+        return self.coarse(self.project(inputs), count)  # scoring them would not change which they are
+
     def forward(self, inputs: Inputs, candidates: Tensor | None = None) -> Tensor:
         if candidates is not None:
             return self.score(self.project(inputs), candidates)

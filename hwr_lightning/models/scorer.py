@@ -59,6 +59,11 @@ class Scorer(nn.Module, ABC):
         scores = self(inputs)
         return scores, torch.arange(len(self.labels), device=scores.device).expand_as(scores)
 
+    def best(self, inputs: Inputs, count: int) -> Tensor:
+        """(batch, count) or fewer: good candidates for another model to score."""
+        scores, classes = self.shortlist(inputs, count)
+        return classes.gather(1, scores.topk(min(count, scores.shape[1])).indices)
+
     def spread(self, scores: Tensor, classes: Tensor) -> Tensor:
         """(batch, classes) from a shortlist."""
         return scores.new_full((len(scores), len(self.labels)), -torch.inf).scatter(1, classes, scores)

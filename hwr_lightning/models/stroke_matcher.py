@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Literal, NamedTuple
 
 import torch
-from pydantic import Field, NonNegativeFloat, PositiveInt
+from pydantic import Field, NonNegativeFloat
 from torch import Tensor
 
 from hwr_lightning.errors import ModelError
@@ -15,9 +15,9 @@ from hwr_lightning.layers.beam_search import beam_cube_search
 from hwr_lightning.layers.cube_search import Matching, cube_search
 from hwr_lightning.layers.radical_search import RadicalLayout, radical_cube_search
 from hwr_lightning.models.flexible_matching import FlexibleMatch, FlexibleMatcher
-from hwr_lightning.models.scorer import Inputs, Scorer, inputs_of
+from hwr_lightning.models.reranker import Reranker, RerankerSettings
+from hwr_lightning.models.scorer import Inputs, Scorer
 from hwr_lightning.models.stroke_references import StrokeReferences, TableSizes
-from hwr_lightning.settings import Settings
 
 Search = Literal["flexible", "exact", "beam", "radical", "dm", "bwm", "icd", "sm", "de"]
 
@@ -25,7 +25,7 @@ _PAIRS_AT_ONCE = 256  # for the flexible search
 _TABLES_AT_ONCE = 4096
 
 
-class MatcherSettings(Settings):
+class MatcherSettings(RerankerSettings):
     """Every search but "flexible" needs the standard number of strokes, and gives other classes -inf."""
 
     search: Search = "flexible"
@@ -33,7 +33,6 @@ class MatcherSettings(Settings):
     choices: int = Field(6, ge=1, le=100)
     band: int = Field(1, ge=0, le=32)
     softness: NonNegativeFloat = 0.0
-    candidates: PositiveInt = 20
     sizes: TableSizes = TableSizes()
 
 
@@ -57,8 +56,8 @@ SEARCHES: dict[str, Callable[[Tables, int, float], Matching]] = {
 }
 
 
-class StrokeMatcher(Scorer):
-    """A class's score is minus the distance to its nearest reference. The part "coarse", if any, picks candidates."""
+class StrokeMatcher(Reranker):
+    """A class's score is minus the distance to its nearest reference."""
 
     kind = "cube_search"
     settings_type = MatcherSettings
@@ -80,28 +79,13 @@ class StrokeMatcher(Scorer):
         if not self.references.is_consistent():
             raise ModelError("damaged: its references do not fit together")
 
-    def coarse(self, inputs: Inputs, count: int) -> Tensor:
-        """(batch, m): the coarse model's best `count` classes or, without one, all."""
-        if "coarse" not in self.parts:
-            runs = inputs["runs"]
-            return torch.arange(len(self.labels), device=runs.device).expand(len(runs), -1)
-        with torch.no_grad():
-            scores, classes = self.part("coarse").shortlist(inputs_of("coarse", inputs), count)
-        return classes.gather(1, scores.topk(min(count, scores.shape[1])).indices)
+    def score(self, inputs: Inputs, candidates: Tensor) -> Tensor:
+        return self.search(inputs["runs"], candidates, self.settings.search)
 
-    def shortlist(self, inputs: Inputs, count: int) -> tuple[Tensor, Tensor]:
-        candidates = self.coarse(inputs, max(count, self.settings.candidates))
-        scores = self(inputs, candidates)
-        if (unanswered := scores.isinf().all(1)).any():  # no candidate has that many strokes
-            scores[unanswered] = self.score(inputs["runs"][unanswered], candidates[unanswered], "flexible")
-        return scores, candidates
+    def last_resort(self, inputs: Inputs, candidates: Tensor) -> Tensor:
+        return self.search(inputs["runs"], candidates, "flexible")
 
-    def forward(self, inputs: Inputs, candidates: Tensor | None = None) -> Tensor:
-        if candidates is None:
-            return self.spread(*self.shortlist(inputs, 1))
-        return self.score(inputs["runs"], candidates, self.settings.search)
-
-    def score(self, runs: Tensor, candidates: Tensor, search: Search) -> Tensor:
+    def search(self, runs: Tensor, candidates: Tensor, search: Search) -> Tensor:
         """(batch, m), by any search."""
         references = self.references.of_class[candidates].flatten(1)
         distances = runs.new_full(references.shape, torch.inf)

@@ -4,6 +4,7 @@ import pytest
 from hwr_lightning import ConfigError
 from hwr_lightning.data import kanjivg
 from hwr_lightning.data.classes import choose_classes
+from hwr_lightning.data.common_orders import common_orders
 from hwr_lightning.data.dataset import Joined
 from hwr_lightning.data.synthesis import Cohort, WriterPool
 from hwr_lightning.ink.random import bell, keys, uniform
@@ -45,6 +46,12 @@ def test_a_split_radical_moves_as_one():
     assert top[0] == top[1] == top[7] != top[2]
     left, right = kanjivg.load("林", False)[0].radicals()[[0, -1], 0]
     assert left != right
+
+
+def test_common_orders():
+    orders = {c: [form.order for form in common_orders(kanjivg.load(c, False)[0])] for c in "可快口"}
+    assert (0, 4, 1, 2, 3) in orders["可"] and (2, 0, 1, 3, 4, 5, 6) in orders["快"]
+    assert all(sorted(order) == list(range(len(order))) for group in orders.values() for order in group)
 
 
 def test_random_numbers_have_their_moments():

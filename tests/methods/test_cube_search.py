@@ -97,7 +97,7 @@ def test_a_corner_drawn_as_two_strokes_from_the_corner(teacher):
 @pytest.mark.parametrize("search", ["exact", "bwm"])
 def test_exact_searches_do_not_notice_a_shuffle(teacher, search):
     strokes, candidates = standard("林"), torch.arange(8).expand(2, -1)
-    scores = teacher.model.score(teacher.model.prepare(pack([strokes, strokes[::-1]]))["runs"], candidates, search)
+    scores = teacher.model.search(teacher.model.prepare(pack([strokes, strokes[::-1]]))["runs"], candidates, search)
     torch.testing.assert_close(scores[0], scores[1])
     assert scores[0].isfinite().nonzero()[:, 0].tolist() == [2, 3]  # the two classes with eight strokes
 

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from hwr_lightning import Recognizer
 from hwr_lightning.inference.model_file import load_model, save_model
 from hwr_lightning.ink.batch import pack
+from hwr_lightning.models.chain_model import ChainModel
 from tests.support import BOX, CLASSES, CROSS, subdivided, synthetic
 
 
@@ -35,7 +36,9 @@ def test_candidates_get_the_scores_that_they_have_among_all_classes(model):
 @torch.no_grad()
 def test_degenerate_ink_gets_finite_scores(model):
     samples = [[[[3, 3]]], [[[0, 0], [9, 0]]], [[[3, 3]] * 9], [[[0, 0], [0, 0], [4, 4], [4, 4]]], CROSS * 30]
-    assert model(model.prepare(pack(samples))).isfinite().all()
+    scores = model(model.prepare(pack(samples)))
+    assert (scores < torch.inf).all() and scores.isfinite().any(1).all()
+    assert scores.isfinite().all() or isinstance(model, ChainModel)  # which cannot score ink shorter than a class
 
 
 @settings(max_examples=8)

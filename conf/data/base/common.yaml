@@ -4,6 +4,7 @@ num_workers: 0          # loader processes for each training process; the model 
 merge_classes: null     # a file with one group of labels per line; the metrics count a group as one class
 templates: kanjivg      # or a path: Make Me a Hanzi, or any labelled ink
 variant_share: 0.2      # how often a writer uses another form or stroke order, where the templates have one
+common_orders: false    # count among those: a radical finished in one go, a component begun at its spine
 
 # How synthetic writers differ. Lengths are standard deviations, as fractions of the character's size.
 style:

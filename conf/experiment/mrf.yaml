@@ -1,0 +1,17 @@
+# @package _global_
+defaults:
+  - /part@parts.coarse: coarse
+  - override /model: mrf
+  - override /features: points
+
+data:
+  samples_per_class: 25
+  batch_size: 512
+  val_samples: 1500
+  common_orders: true   # a sequence model reads only the orders that it has a prototype for
+  variant_share: 0.5
+  style:
+    untaught: 0.0       # no prototype fits them, so they would only blur the states
+
+trainer:
+  max_epochs: 4

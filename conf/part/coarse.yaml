@@ -1,0 +1,19 @@
+# An MQDF that picks candidates for a slower model. '~parts.coarse' goes without, and scores every class.
+defaults:
+  - /model@model: mqdf
+  - /features@features: direction
+  - _self_
+
+file: null                  # any model file with the same classes, in place of fitting one
+features:
+  direction:
+    imaginary_weight: 0.0   # blind to stroke order
+model:
+  axes: 16
+  candidates: 80
+data:
+  samples_per_class: 150
+  batch_size: 1024
+  variant_share: 0.2
+  common_orders: false
+  style: {untaught: 0.1}
