@@ -4,7 +4,7 @@ import argparse
 import sys
 from pathlib import Path
 
-from benchmarks import characters, corpora, networks, stroke_matching
+from benchmarks import characters, corpora, correction, networks, sequence_models, stroke_matching
 from benchmarks.bench import Bench
 from hwr_lightning import HwrError
 
@@ -22,6 +22,9 @@ SECTIONS = {
         corpora.scale,
         stroke_matching.searches,
         stroke_matching.writers,
+        sequence_models.hmm,
+        correction.heads,
+        correction.combiner,
     )
 }
 

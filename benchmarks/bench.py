@@ -28,6 +28,9 @@ CHECK_SETS = {
     "katakana": "katakana/katakana.jsonl",
 }
 
+# Parts that are another experiment's very model, and need not be trained twice.
+_SAME_AS = {"confusion_heads": {"base": "mqdf"}, "mce_combiner": {"online": "mrf"}}
+
 
 @dataclass(frozen=True)
 class Run:
@@ -94,7 +97,8 @@ class Bench:
 
     def experiment(self, name: str) -> Run:
         """An experiment with its default settings."""
-        return self.train(name, f"experiment={name}")
+        parts = [f"parts.{part}.file={self.experiment(other).model}" for part, other in _SAME_AS.get(name, {}).items()]
+        return self.train(name, f"experiment={name}", *parts)
 
 
 def measure(command: Sequence[str], quiet: bool = False) -> tuple[float, float]:

@@ -8,7 +8,19 @@ from benchmarks.bench import CHECK_SETS, Bench, one_thread, percent, race, table
 from hwr_lightning import Recognizer
 from hwr_lightning.ink.sample import Strokes
 
-EXPERIMENTS = ("mqdf", "dlqdf", "nn8", "imdcnn", "ssdcnn8", "ssdcnn", "cube_search", "scpr_hmm", "mrf")
+EXPERIMENTS = (
+    "mqdf",
+    "dlqdf",
+    "nn8",
+    "imdcnn",
+    "ssdcnn8",
+    "ssdcnn",
+    "cube_search",
+    "scpr_hmm",
+    "mrf",
+    "confusion_heads",
+    "mce_combiner",
+)
 
 
 def accuracy(bench: Bench) -> None:
@@ -44,7 +56,7 @@ def timing_ink(bench: Bench) -> list[Strokes]:
     return [s.strokes for samples in bench.check_sets.values() for s in samples[:: len(samples) // 60][:60]]
 
 
-def _one_at_a_time(recognizer: Recognizer, inks: Sequence[Strokes]) -> None:
+def one_at_a_time(recognizer: Recognizer, inks: Sequence[Strokes]) -> None:
     for ink in inks:
         recognizer.recognize(ink)
 
@@ -58,7 +70,7 @@ def speed(bench: Bench) -> None:
         for name in bench.chosen(EXPERIMENTS):
             recognizer = Recognizer.load(bench.experiment(name).model)
             tasks: dict[str, Callable[[], object]] = {
-                "single": partial(_one_at_a_time, recognizer, inks),
+                "single": partial(one_at_a_time, recognizer, inks),
                 "batch": partial(recognizer.recognize_batch, inks),
             }
             with one_thread():

@@ -28,7 +28,14 @@ _UJI_WRITERS = 11
 _PER_FILE = 3000
 _DISTINCT_FILES = 20
 # Small corpora make few steps an epoch, so the networks take small batches.
-_SMALL = {name: ["data.batch_size=64", "trainer.max_epochs=5"] for name in ("nn8", "imdcnn", "ssdcnn8", "ssdcnn")}
+_SMALL = {
+    name: ["data.batch_size=64", "trainer.max_epochs=5", "data.val_samples=300"]
+    for name in ("nn8", "imdcnn", "ssdcnn8", "ssdcnn")
+}
+_SMALL |= {name: ["data.val_samples=300", "data.copies=1"] for name in ("scpr_hmm", "mrf")}
+_SMALL["cube_search"] = ["data.val_samples=300", "data.copies=1", "trainer.max_epochs=1"]
+_SMALL["mce_combiner"] = ["data.val_samples=300", "parts.online.data.val_samples=300", "+parts.online.data.copies=1"]
+_ON_UJI = [name for name in EXPERIMENTS if name not in ("cube_search", "scpr_hmm", "mrf")]
 
 
 def pendigits(bench: Bench) -> None:
@@ -57,7 +64,7 @@ def uji(bench: Bench) -> None:
     data += ["data.val_share=0", f"data.folds={_UJI_WRITERS}", f"data.fold=range({_UJI_WRITERS})"]
 
     def rows() -> Iterator[list[str]]:
-        for name in bench.chosen(EXPERIMENTS):
+        for name in bench.chosen(_ON_UJI):
             folds = bench.sweep(f"uji-{name}", _UJI_WRITERS, f"experiment={name}", *data, *_SMALL.get(name, []))
             samples = sum(fold["test/samples"] for fold in folds)
             errors = sum(round(fold["test/samples"] * (1 - fold["test/top1"])) for fold in folds)

@@ -26,6 +26,17 @@ EXPERIMENTS = {
     "cube_search": [*_COARSE, "trainer.max_epochs=2"],
     "scpr_hmm": [*_COARSE, "trainer.max_epochs=3"],
     "mrf": [*_COARSE, "trainer.max_epochs=3"],
+    "confusion_heads": [
+        "parts.base.model.dims=6",
+        "parts.base.model.axes=1",
+        "parts.base.data.samples_per_class=40",
+        "model.threshold=1",
+    ],
+    "mce_combiner": [
+        *(f"parts.{part}.data.samples_per_class=40" for part in ("offline", "online", "online.parts.coarse")),
+        *("parts.offline.model.dims=24", "parts.online.parts.coarse.model.dims=24", "parts.online.max_epochs=2"),
+        *("model.search.population=3", "model.search.generations=2"),
+    ],
     "nn8": ["model.hidden=[32,24]", "trainer.max_epochs=4"],
     "imdcnn": _NARROW,
     "ssdcnn8": _NARROW,

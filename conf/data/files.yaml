@@ -9,6 +9,7 @@ val: null               # null: val_share of the training ink, by writer if writ
 test: null
 classes: null           # null: every label in train. Otherwise as for data=templates
 val_share: 0.1
+val_samples: 4000       # the most distorted copies that stand in when no ink is set aside
 folds: null             # k-fold by writer: the test set is fold number `fold` of train
 fold: 0
 

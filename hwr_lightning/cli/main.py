@@ -8,7 +8,7 @@ import sys
 from collections.abc import Sequence
 from importlib import metadata
 
-from hwr_lightning.cli import convert, evaluate, inspect, predict, train, writers
+from hwr_lightning.cli import convert, evaluate, inspect, predict, search, train, writers
 from hwr_lightning.errors import HwrError
 
 _COMMANDS = {
@@ -17,6 +17,7 @@ _COMMANDS = {
     "predict": predict,
     "inspect": inspect,
     "convert": convert,
+    "search": search,
     "writers": writers,
 }
 _EXAMPLES = """examples:

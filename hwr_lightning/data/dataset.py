@@ -25,6 +25,10 @@ class InkDataset(ABC):
     def writer(self, index: int) -> str | None:
         """Who wrote a sample in epoch 0."""
 
+    @abstractmethod
+    def groups(self, indices: np.ndarray) -> np.ndarray:
+        """A number for each sample's writer or, without one, for the sample. Folds keep equal numbers together."""
+
     def samples(self, labels: Sequence[str]) -> Iterator[Sample]:
         """Everything in epoch 0."""
         for start in range(0, len(self), 1024):
@@ -46,6 +50,12 @@ class Joined(InkDataset):
         owners = self.bounds.searchsorted(indices, "right") - 1
         batches = [self.parts[k].ink(indices[owners == k] - self.bounds[k], epoch) for k in np.unique(owners)]
         return concatenate(batches).take(owners.argsort(kind="stable").argsort())
+
+    def groups(self, indices: np.ndarray) -> np.ndarray:
+        owners, groups = self.bounds.searchsorted(indices, "right") - 1, np.empty_like(indices)
+        for k in np.unique(owners):
+            groups[owners == k] = self.parts[k].groups(indices[owners == k] - self.bounds[k])
+        return groups
 
     def writer(self, index: int) -> str | None:
         owner = int(self.bounds.searchsorted(index, "right")) - 1

@@ -20,7 +20,6 @@ from hwr_lightning.formats.options import ReadOptions
 from hwr_lightning.ink.style import Style
 
 logger = logging.getLogger(__name__)
-_STAND_IN_VAL = 4000
 
 PathList = str | list[str]
 
@@ -73,6 +72,13 @@ class FileData(InkData):
         else:
             held = hold_out(train.targets, train.writers, settings.val_share, seed)
             train, val = train.subset(~held), train.subset(held)
+
+        if settings.use != "all":
+            reserved = hold_out(train.targets, train.writers, settings.reserve, seed + 1)
+            if reserved.any():
+                train = train.subset(reserved == (settings.use == "reserve"))
+            else:
+                logger.warning("data.reserve: there is too little ink to keep any from the members")
 
         self.real, self.train, self.val, self.test = train, self._augmented(train), val, test
         if settings.min_samples:
@@ -138,6 +144,8 @@ class FileData(InkData):
         return Joined([real, Distorted(real, copies, hands)])
 
     def _stand_in_val(self, train: StoredInk) -> InkDataset:
-        some = train.subset(np.sort(np.random.default_rng(self.seed).permutation(len(train))[:_STAND_IN_VAL]))
-        copies = min(_STAND_IN_VAL // len(some), 20)
+        some = train.subset(
+            np.sort(np.random.default_rng(self.seed).permutation(len(train))[: self.settings.val_samples])
+        )
+        copies = min(self.settings.val_samples // len(some), 20)
         return Distorted(some, copies, WriterPool(self.settings.distortion, self.seed, Cohort.VAL, WRITERS))

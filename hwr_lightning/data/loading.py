@@ -19,6 +19,7 @@ class Batch(NamedTuple):
 
     inputs: dict[str, Tensor]
     targets: Tensor
+    groups: Tensor  # samples with the same number belong in the same fold
 
 
 class Ticket(NamedTuple):
@@ -29,12 +30,20 @@ class Ticket(NamedTuple):
 class Tickets(Sampler[Ticket]):
     """This process's share of each batch. All processes take the same number of steps, and no sample comes twice.
 
-    seed: shuffles anew for each epoch; None keeps each class together instead.
+    seed: shuffles anew for each epoch. Without one, and in the first `sorted_epochs`, each class stays together.
     """
 
-    def __init__(self, targets: np.ndarray, batch_size: int, seed: int | None, rank: int = 0, world: int = 1) -> None:
+    def __init__(
+        self,
+        targets: np.ndarray,
+        batch_size: int,
+        seed: int | None,
+        rank: int = 0,
+        world: int = 1,
+        sorted_epochs: float = 0,
+    ) -> None:
         self.targets, self.batch_size, self.seed, self.rank, self.world = targets, batch_size, seed, rank, world
-        self.epoch = 0
+        self.epoch, self.sorted_epochs = 0, sorted_epochs
 
     def set_epoch(self, epoch: int) -> None:
         self.epoch = epoch
@@ -43,7 +52,7 @@ class Tickets(Sampler[Ticket]):
         return -(-len(self.targets) // self.batch_size)
 
     def __iter__(self) -> Iterator[Ticket]:
-        if self.seed is None:
+        if self.seed is None or self.epoch < self.sorted_epochs:
             order = self.targets.argsort(kind="stable")
         else:
             order = np.random.default_rng([self.seed, self.epoch]).permutation(len(self.targets))
@@ -63,4 +72,7 @@ class Batches(Dataset[Batch]):
         targets = self.dataset.targets[indices].astype(np.int64)
         targets[len(ticket.indices) :] = IGNORE
         inputs = self.features(self.dataset.ink(indices, ticket.epoch))
-        return Batch({name: torch.from_numpy(values) for name, values in inputs.items()}, torch.from_numpy(targets))
+        tensors = {name: torch.from_numpy(values) for name, values in inputs.items()}
+        return Batch(
+            tensors, torch.from_numpy(targets), torch.from_numpy(self.dataset.groups(indices).astype(np.int64))
+        )

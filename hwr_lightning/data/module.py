@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import ClassVar
+from typing import ClassVar, Literal
 
 import numpy as np
-from pydantic import NonNegativeInt, PositiveInt
+from pydantic import Field, NonNegativeInt, PositiveInt
 from pytorch_lightning import LightningDataModule
 from torch.utils.data import DataLoader
 
@@ -25,11 +25,14 @@ class DataSettings(Settings):
     """batch_size is over all processes together, so that results do not depend on how many there are."""
 
     batch_size: PositiveInt = 1024
+    val_samples: PositiveInt = 13_000
     num_workers: NonNegativeInt = 0
     merge_classes: str | None = None
     templates: str = "kanjivg"
     variant_share: Share = 0.2
     common_orders: bool = False
+    use: Literal["all", "main", "reserve"] = "all"
+    reserve: float = Field(0.25, gt=0, lt=1)
     style: Style = Style()
 
 
@@ -46,7 +49,7 @@ class InkData(LightningDataModule):
     test: InkDataset | None = None
     real: InkDataset | None = None  # the part of `train` that is the user's ink, as it was written
     features: Featurizer
-    shuffle: bool
+    sorted_epochs: float
 
     def __init__(self, settings: DataSettings, seed: int, known_labels: Sequence[str] = ()) -> None:
         super().__init__()
@@ -82,14 +85,12 @@ class InkData(LightningDataModule):
             self.train = Joined([self.train, SyntheticInk(self.template_book(counts > 0), counts, writers)])
         return lacking
 
-    def serve(self, features: Featurizer, shuffle: bool) -> None:
-        """Say what the method wants. Without `shuffle`, training samples come class by class."""
-        self.features, self.shuffle = features, shuffle
+    def serve(self, features: Featurizer, sorted_epochs: float) -> None:
+        """Say what the method wants. In the first `sorted_epochs`, training samples come class by class."""
+        self.features, self.sorted_epochs = features, sorted_epochs
 
     def train_dataloader(self) -> DataLoader[Batch]:
-        tickets = Tickets(
-            self.train.targets, self.settings.batch_size, self.seed if self.shuffle else None, *self._place
-        )
+        tickets = Tickets(self.train.targets, self.settings.batch_size, self.seed, *self._place, self.sorted_epochs)
         # Workers start on the first epoch before Lightning announces it, which matters when a run resumes.
         tickets.set_epoch(self.trainer.current_epoch if self.trainer else 0)
         return self._loader(self.train, tickets)

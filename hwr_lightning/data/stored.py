@@ -31,6 +31,10 @@ class StoredInk(InkDataset):
     def ink(self, indices: np.ndarray, epoch: int = 0) -> InkBatch:
         return self.store.ink.take(self.rows[indices])
 
+    def groups(self, indices: np.ndarray) -> np.ndarray:
+        writers = self.store.writers[self.rows[indices]]
+        return np.where(writers >= 0, writers, (keys(self.rows[indices]) >> np.uint64(33)).astype(np.int64))
+
     def writer(self, index: int) -> str | None:
         number = self.store.writers[self.rows[index]]
         return self.store.writer_names[number] if number >= 0 else None
@@ -48,6 +52,9 @@ class Distorted(InkDataset):
         hands = self.hands[epoch][indices % self.hands.size]
         sample_keys = keys(hands["key"], indices)
         return retrace(deform(ink, hands, sample_keys), hands, sample_keys)
+
+    def groups(self, indices: np.ndarray) -> np.ndarray:
+        return self.source.groups(indices // self.copies)
 
     def writer(self, index: int) -> str | None:
         return self.source.writer(index // self.copies)

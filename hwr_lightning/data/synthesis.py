@@ -22,6 +22,7 @@ class Cohort(IntEnum):
     TRAIN = 0
     VAL = 1
     AUGMENT = 2
+    RESERVE = 3
 
 
 class WriterPool:
@@ -68,6 +69,9 @@ class SyntheticInk(InkDataset):
     def ink(self, indices: np.ndarray, epoch: int = 0) -> InkBatch:
         writers = self.writers[epoch][indices % self.writers.size]
         return self.book.write(self.targets[indices], writers, keys(writers["key"], indices))
+
+    def groups(self, indices: np.ndarray) -> np.ndarray:
+        return indices % self.writers.size
 
     def writer(self, index: int) -> str:
         return f"synthetic-{self.writers.cohort.name.lower()}-{index % self.writers.size + 1}"

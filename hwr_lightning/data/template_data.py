@@ -12,11 +12,10 @@ from hwr_lightning.errors import ConfigError
 
 
 class TemplateSettings(DataSettings):
-    """samples_per_class: for each epoch. val_samples: shared out among the classes."""
+    """samples_per_class: for each epoch."""
 
     classes: str | list[str] = "default"
     samples_per_class: PositiveInt = 200
-    val_samples: PositiveInt = 13_000
     val_writers: PositiveInt = 101
 
 
@@ -36,7 +35,8 @@ class TemplateData(InkData):
         self.labels = list(dict.fromkeys([*known_labels, *chosen]))
         wanted = np.array([label in available for label in self.labels])
         book = self.template_book(wanted)
-        writers = WriterPool(settings.style, seed, Cohort.TRAIN, max(settings.samples_per_class, WRITERS))
+        cohort = Cohort.RESERVE if settings.use == "reserve" else Cohort.TRAIN
+        writers = WriterPool(settings.style, seed, cohort, max(settings.samples_per_class, WRITERS))
         self.train = SyntheticInk(book, wanted * settings.samples_per_class, writers)
         per_class = min(settings.val_samples // wanted.sum(), settings.val_writers)
         if per_class == 0:  # an even spread of the classes

@@ -42,6 +42,15 @@ def fisher_projection(counts: Tensor, sums: Tensor, scatter: Tensor, dims: int, 
     return _fix_signs(whiten @ directions.flip(1)[:, :dims])
 
 
+def shrunk_covariances(
+    scatter: Tensor, counts: Tensor, pooled: Tensor, shrinkage: float, prior_samples: float
+) -> Tensor:
+    """(classes, n, n) from centred scatter: the share `shrinkage` is the pooled one, and so are `prior_samples`."""
+    counts = counts[:, None, None]
+    own = (1 - shrinkage) * counts / (counts + prior_samples)
+    return own * scatter / counts + (1 - own) * pooled
+
+
 def principal_axes(covariances: Tensor, count: int) -> tuple[Tensor, Tensor]:
     """The largest eigenvalues (classes, count) and their vectors (classes, n, count) of (classes, n, n)."""
     values, vectors = torch.linalg.eigh(covariances)

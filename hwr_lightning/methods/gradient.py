@@ -91,7 +91,7 @@ class GradientMethod(Method):
 
     def training_step(self, batch: Batch, batch_index: int) -> Tensor:
         counted = batch.targets != IGNORE
-        losses = self.losses(Batch(batch.inputs, batch.targets.clamp_min(0))) * counted
+        losses = self.losses(batch._replace(targets=batch.targets.clamp_min(0))) * counted
         loss = losses.sum() / counted.sum().clamp_min(1)
         self.train_loss.update(loss.detach(), counted.sum())
         self.log("train/batch_loss", loss, prog_bar=True)

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
@@ -28,11 +29,13 @@ Model = TypeVar("Model", bound=Scorer)
 class Task:
     """What a method is asked to learn from.
 
-    start: the model to fine-tune; its labels are the first of `data.labels`. parts: trained models to build on.
+    folder: the run's. start: the model to fine-tune; its labels are the first of `data.labels`.
+    parts: trained models to build on.
     """
 
     data: InkData
     features: Featurizer
+    folder: Path
     start: Scorer | None = None
     parts: Mapping[str, Scorer] = field(default_factory=dict)
 
@@ -71,7 +74,7 @@ class Method(LightningModule):
 
     settings_type: ClassVar[type[Settings]]
     passes: int | None = None  # set by a method that needs exactly this many epochs
-    shuffle: ClassVar[bool] = True  # without it, training samples come class by class
+    sorted_epochs: ClassVar[float] = 0  # in this many first epochs, training samples come class by class
     full_precision: ClassVar[bool] = False  # mixed precision would spoil the fit
 
     def __init__(self, task: Task, model: Scorer) -> None:
@@ -88,6 +91,13 @@ class Method(LightningModule):
     def start_of_part(cls, start: Scorer, name: str) -> Scorer | None:
         """When `start` is fine-tuned, the model from which a part is fine-tuned first; None to go without the part."""
         return start.part(name) if name in start.parts else None
+
+    def take_over(self, start: Scorer) -> None:
+        """Copy the fine-tuned model's tensors, apart from its parts. New classes' rows stay as they are."""
+        state = self.model.state_dict()
+        for name, old in start.state_dict().items():
+            if not name.startswith("parts."):
+                state[name][tuple(map(slice, old.shape))] = old
 
     def is_last_batch(self, batch_index: int) -> bool:
         """Whether this training batch ends the epoch. Validation comes before `on_train_epoch_end`."""

@@ -1,6 +1,7 @@
 """MQDF in closed form, from two passes over the data. Memory depends on the classes, not on the samples."""
 
 import logging
+import math
 
 import torch
 from pydantic import Field, NonNegativeFloat, PositiveFloat
@@ -8,7 +9,7 @@ from torch import Tensor
 
 from hwr_lightning.data.loading import IGNORE, Batch
 from hwr_lightning.features.direction import DirectionFeatures
-from hwr_lightning.layers.gaussians import add_class_scatter, fisher_projection, principal_axes
+from hwr_lightning.layers.gaussians import add_class_scatter, fisher_projection, principal_axes, shrunk_covariances
 from hwr_lightning.methods.method import Method, Task
 from hwr_lightning.models.mqdf import Mqdf, MqdfSettings
 from hwr_lightning.settings import Share
@@ -35,7 +36,7 @@ class MqdfMethod(Method):
     """
 
     settings_type = MqdfFit
-    shuffle = False
+    sorted_epochs = math.inf
     full_precision = True
     model: Mqdf
 
@@ -47,9 +48,7 @@ class MqdfMethod(Method):
         self.passes = 1 if start else 2
         self.old_classes = len(start.labels) if start else 0
         if start:
-            state = self.model.state_dict()
-            for name, old in start.state_dict().items():
-                state[name][tuple(map(slice, old.shape))] = old
+            self.take_over(start)
 
     @property
     def finding_projection(self) -> bool:
@@ -113,8 +112,8 @@ class MqdfMethod(Method):
         for rows in _chunks(len(n)):
             rows = rows[counts[rows] > 0]
             size = n[rows, None, None]
-            own = (1 - settings.shrinkage) * size / (size + settings.prior_samples)
-            covariances, moves = own * scatter[rows] / size + (1 - own) * pooled, shift[rows, :, None]
+            covariances = shrunk_covariances(scatter[rows], n[rows], pooled, settings.shrinkage, settings.prior_samples)
+            moves = shift[rows, :, None]
             if self.old_classes:  # a known class becomes the one Gaussian nearest to a mixture of old and new
                 new = settings.adaptation * size / (size + settings.prior_samples)
                 new[rows >= self.old_classes] = 1

@@ -23,6 +23,7 @@ from hwr_lightning.models.mrf import MOMENTS, TERMS, Mrf
 
 _POOL = ("mean", "sigma", "up", "log_leaving")
 _LEAST_SIGMA = 0.025
+_FEW_STROKES = 4
 _SAME_FORM = 0.08  # forms whose feature points all lie this close are one prototype
 _LOSS_TEMPERATURE = 6.0  # neighbouring points are far from independent, so raw scores are much too sure
 
@@ -105,7 +106,11 @@ class MrfMethod(GradientMethod):
 def _add_class(builder: ChainBuilder, forms: Sequence[Template], extractor: FeaturePoints) -> None:
     """A chain for each distinct form, with a state at each of its feature points."""
     kept: list[np.ndarray] = []
-    for rows in extractor(pack([form.strokes for form in forms])):
+    sequences = list(extractor(pack([form.strokes for form in forms])))
+    if len(forms[0].strokes) <= _FEW_STROKES:  # one skip a step cannot bridge a gentle curve that is drawn straight
+        blunt = extractor.model_copy(update={"corner_tolerance": 3 * extractor.corner_tolerance})
+        sequences.append(blunt(pack([forms[0].strokes]))[0])
+    for rows in sequences:
         rows = rows[rows[:, Frame.EXISTS] > 0]
         if not any(
             len(other) == len(rows) and abs(other - rows)[:, Frame.X : Frame.Y + 1].max() < _SAME_FORM for other in kept

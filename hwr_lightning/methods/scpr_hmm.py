@@ -1,5 +1,6 @@
 """Viterbi or Baum-Welch training of the SCPR-based HMM (Tokuno et al. 2006, section 3)."""
 
+import math
 from typing import Literal
 
 import torch
@@ -49,7 +50,7 @@ class ScprHmmMethod(Method):
     """
 
     settings_type = HmmFit
-    shuffle = False
+    sorted_epochs = math.inf
     full_precision = True
     model: ScprHmm
     movable: Tensor
@@ -95,7 +96,7 @@ class ScprHmmMethod(Method):
             return self.model.decode(frames, rows, forward, self._guide(frames, packed) if self.initialising else None)
 
         targets = batch.targets.masked_fill(self.is_unseen[batch.targets], IGNORE)
-        self.alignment.add(Batch(batch.inputs, targets), decode, forward)
+        self.alignment.add(batch._replace(targets=targets), decode, forward)
 
     def _guide(self, frames: Tensor, packed: Packed) -> Tensor:
         """Ties each frame to the state at the same place in the same stroke, if the stroke counts agree."""

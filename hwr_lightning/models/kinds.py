@@ -7,6 +7,8 @@ from pydantic import Field, field_validator
 
 from hwr_lightning.errors import ConfigError
 from hwr_lightning.features.featurizer import Featurizer
+from hwr_lightning.models.combiner import Combiner
+from hwr_lightning.models.confusion_heads import ConfusionHeads
 from hwr_lightning.models.mqdf import Mqdf
 from hwr_lightning.models.mrf import Mrf
 from hwr_lightning.models.network import Network
@@ -15,7 +17,9 @@ from hwr_lightning.models.scpr_hmm import ScprHmm
 from hwr_lightning.models.stroke_matcher import StrokeMatcher
 from hwr_lightning.settings import Settings
 
-KINDS: dict[str, type[Scorer]] = {model.kind: model for model in (Mqdf, Network, StrokeMatcher, ScprHmm, Mrf)}
+KINDS: dict[str, type[Scorer]] = {
+    model.kind: model for model in (Mqdf, Network, StrokeMatcher, ScprHmm, Mrf, ConfusionHeads, Combiner)
+}
 
 
 class _Description(Settings):

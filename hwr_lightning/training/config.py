@@ -17,8 +17,8 @@ class Part(Settings):
     """A model that the experiment builds on: a model file, or else how to train one."""
 
     file: str | None = None
-    model: dict[str, Any]
-    features: dict[str, Any]
+    model: dict[str, Any] = Field(default_factory=dict)
+    features: dict[str, Any] = Field(default_factory=dict)
     data: dict[str, Any] = Field(default_factory=dict)  # what differs from the experiment's data
     max_epochs: int | None = None
     parts: dict[str, "Part"] = Field(default_factory=dict)

@@ -102,10 +102,10 @@ def prepare(
     starts = {name: method_kind.start_of_part(start, name) if start else None for name in config.parts}
     parts = {name: _obtain_part(config, name, folder, occupy, own) for name, own in starts.items() if own or not start}
 
-    task = Task(data, start.features if start else Featurizer.parse(config.features), start, parts)
+    task = Task(data, start.features if start else Featurizer.parse(config.features), folder, start, parts)
     torch.manual_seed(config.seed)
     method = method_kind(task, method_kind.settings_type.parse(values, "model"))  # type: ignore[arg-type]
-    data.serve(method.model.features, method.shuffle)
+    data.serve(method.model.features, method.sorted_epochs)
     checkpoint, history = EpochCheckpoint(folder / "checkpoints"), History()
     trainer = make_trainer(config, method, [history, checkpoint])
     occupy()

@@ -2,6 +2,8 @@
 batch_size: 1024        # over all processes together
 num_workers: 0          # loader processes for each training process; the model does not depend on it
 merge_classes: null     # a file with one group of labels per line; the metrics count a group as one class
+use: all                # or main, reserve: two shares of the training ink by different writers, for stacking models
+reserve: 0.25           # of real ink, the second share
 templates: kanjivg      # or a path: Make Me a Hanzi, or any labelled ink
 variant_share: 0.2      # how often a writer uses another form or stroke order, where the templates have one
 common_orders: false    # count among those: a radical finished in one go, a component begun at its spine

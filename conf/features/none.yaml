@@ -1,0 +1,2 @@
+# For models that only consult their parts.
+{}

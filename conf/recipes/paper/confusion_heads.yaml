@@ -1,0 +1,8 @@
+# @package _global_
+# Zhou et al. (2010).
+parts:
+  base:
+    features:
+      direction: {normalization: moment}
+    model: {dims: 160, axes: 50, candidates: 100}
+model: {threshold: 2, subspaces: 100, margin: 1.0e+9}
