@@ -51,7 +51,7 @@ def _head_rows(bench: Bench, models: dict[str, Recognizer], timed: bool) -> Iter
         else:
             row += ["", ""]
         inks, base = timing_ink(bench), next(iter(models.values()))
-        ways = [partial(one_at_a_time, inks=inks), partial(Recognizer.recognize_batch, list_of_strokes=inks)]
+        ways: list[Any] = [partial(one_at_a_time, inks=inks), partial(Recognizer.recognize_batch, list_of_strokes=inks)]
         with one_thread():
             times = [
                 race({"base": partial(way, base), "own": partial(way, recognizer)}, 9 if timed else 3) for way in ways

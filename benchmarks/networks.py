@@ -62,7 +62,7 @@ def _tickets(source: Batches, size: int, count: int) -> list[Ticket]:
 
 
 def _plain_rate(source: Batches, size: int) -> float:
-    inputs, targets = source[_tickets(source, size, 1)[0]]
+    inputs, targets, _ = source[_tickets(source, size, 1)[0]]
     maps = unpack_maps(inputs["strokes"], 28).float().contiguous()
     model = PlainSsdcnn(int(source.dataset.targets.max()) + 1)
     optimizer, times = torch.optim.AdamW(model.parameters()), []

@@ -10,6 +10,7 @@ import argparse
 import json
 import logging
 import sys
+from typing import Any
 
 from hwr_lightning.cli.ink_arguments import add_ink, positive, samples
 from hwr_lightning.errors import ConfigError, InkError, ModelError
@@ -35,10 +36,15 @@ def run(args: argparse.Namespace) -> None:
 
     if args.picture and not args.check_order:
         raise ConfigError("--picture draws what --check-order finds; add that")
-    recognizer, drawn, number = Recognizer.load(args.model), [], 0
+    recognizer, number = Recognizer.load(args.model), 0
+    drawn: list[Any] = []
     results = recognize_all(recognizer, samples(args, not sys.stdout.isatty()), args.top)
     for number, (sample, candidates) in enumerate(results, 1):
-        record = {"candidates": [c._asdict() for c in candidates], "label": sample.label, "source": sample.origin}
+        record: dict[str, Any] = {
+            "candidates": [c._asdict() for c in candidates],
+            "label": sample.label,
+            "source": sample.origin,
+        }
         truth = f" ({sample.label})" if sample.label else ""
         lines = [f"{number}{truth}: " + "  ".join(f"{c.label} {c.probability:.1%}" for c in candidates)]
         if args.check_order:

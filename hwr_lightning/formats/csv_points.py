@@ -128,7 +128,7 @@ def write(samples: Iterable[Sample], file: BinaryIO, losses: Counter[str]) -> No
         names = [f"'{name}" if name and _NOT_TEXT.match(name) else name for name in (sample.label, sample.writer)]
         text = io.StringIO()
         for stroke, points in enumerate(point_lists(sample), 1):
-            csv.writer(text).writerows([index, stroke, x, y, *names, *(time or [""])] for x, y, *time in points)
+            csv.writer(text).writerows([index, stroke, x, y, *names, *time, ""][:7] for x, y, *time in points)
         file.write(text.getvalue().encode(errors="backslashreplace"))
 
 

@@ -40,7 +40,7 @@ def read(source: Source) -> Iterator[Sample]:
 
 def _expressions(source: Source) -> Iterator[tuple[int, str]]:
     """(first line, text) from each "(character" to the next."""
-    first, parts = 0, []
+    first, parts = 0, list[str]()
     for line, text in source.lines():
         for part in [] if text.startswith(";") else filter(None, re.split(rf"(?={_OPENING.pattern})", text)):
             if parts and _OPENING.match(part):

@@ -105,7 +105,8 @@ class MqdfMethod(Method):
         shift = sums / n.clamp_min(1)[:, None]
         scatter.baddbmm_(sums[:, :, None], shift[:, None], alpha=-1)
         if self.old_classes:
-            pooled = sum(self._covariances(rows).sum(0) for rows in _chunks(self.old_classes)) / self.old_classes
+            pooled = torch.stack([self._covariances(rows).sum(0) for rows in _chunks(self.old_classes)]).sum(0)
+            pooled /= self.old_classes
         else:
             pooled = scatter.sum(0) / n.sum()
             self.model.log_minor.copy_((settings.minor * pooled.diagonal().mean().clamp_min(_LEAST_VARIANCE)).log())

@@ -116,7 +116,7 @@ def _add_class(builder: ChainBuilder, forms: Sequence[Template], extractor: Feat
             len(other) == len(rows) and abs(other - rows)[:, Frame.X : Frame.Y + 1].max() < _SAME_FORM for other in kept
         ):
             kept.append(rows)
-    chains = []
+    chains: list[tuple[float, list[Slot]]] = []
     for rows in kept:
         position, move = rows[:, Frame.X : Frame.Y + 1], rows[:, Frame.DX : Frame.DY + 1]
         first = builder.add_states(

@@ -29,6 +29,7 @@ class Scorer(nn.Module, ABC):
     kind: ClassVar[str]
     settings_type: ClassVar[type[Settings]]
     temperature: Tensor
+    features: Featurizer
 
     def __init__(
         self,

@@ -41,7 +41,7 @@ def search_experiment(file: Path, folder: Path, overrides: Sequence[str], resume
         raise ConfigError(f"{file}: {' '.join(str(error).split()):.300}") from None
     if folder.exists() and any(folder.iterdir()) and not resume:
         raise ConfigError(f"{folder}: already exists; choose another, or add --resume")
-    sign, failures, successes = 1 if settings.goal == "max" else -1, [], []
+    sign, failures, successes = 1 if settings.goal == "max" else -1, list[ConfigError](), list[Path]()
 
     def name(*parts: object) -> str:
         return hashlib.sha256(json.dumps([list(overrides), *parts]).encode()).hexdigest()[:10]
