@@ -4,7 +4,7 @@ import argparse
 import sys
 from pathlib import Path
 
-from benchmarks import characters, corpora, correction, networks, sequence_models, stroke_matching
+from benchmarks import characters, corpora, correction, lines, networks, sequence_models, stroke_matching
 from benchmarks.bench import Bench
 from hwr_lightning import HwrError
 
@@ -25,12 +25,15 @@ SECTIONS = {
         sequence_models.hmm,
         correction.heads,
         correction.combiner,
+        lines.lines,
+        lines.line_speed,
+        lines.line_combiners,
     )
 }
 
 
 def main() -> int:
-    listing = "\n".join(f"  {name:<12} {section.__doc__}" for name, section in SECTIONS.items())
+    listing = "\n".join(f"  {name:<15} {section.__doc__}" for name, section in SECTIONS.items())
     parser = argparse.ArgumentParser(
         "scripts/benchmark",
         description="Measure the project. Run it on an otherwise idle machine.",

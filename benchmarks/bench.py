@@ -12,13 +12,18 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import hydra
 import psutil
 import torch
+from omegaconf import OmegaConf
 
 from hwr_lightning import HwrError, Recognizer, Sample, read_ink
 from hwr_lightning.atomic import write_text
 from hwr_lightning.formats.class_lists import read_merged_classes
 from hwr_lightning.inference.evaluation import Evaluation, evaluate
+from hwr_lightning.training.config import RunConfig
+from hwr_lightning.training.launch import CONF
+from hwr_lightning.training.run import Fit, prepare
 
 CHECK_SETS = {
     "tomoe": "tomoe/all.tdic",
@@ -94,6 +99,12 @@ class Bench:
         """The metrics of each job of a sweep."""
         self.train(name, "-m", *overrides)
         return [json.loads((self.work / name / str(job) / "metrics.json").read_text()) for job in range(jobs)]
+
+    def prepare(self, *overrides: str) -> Fit:
+        """A run that is set up in this process, and not yet fitted."""
+        with hydra.initialize_config_dir(str(CONF), version_base="1.3"):
+            values: Any = OmegaConf.to_container(hydra.compose("config", ["name=benchmark", *overrides]), resolve=True)
+        return prepare(RunConfig.parse(values, ""), self.work / "in-process")
 
     def experiment(self, name: str) -> Run:
         """An experiment with its default settings."""

@@ -90,7 +90,7 @@ def heads(bench: Bench) -> None:
 
 
 @torch.no_grad()
-def _skewed_scores(model: Combiner, samples: int, seed: int) -> Scored:
+def skewed_scores(model: Combiner, samples: int, seed: int) -> Scored:
     """Class frequencies follow Zipf's law, with ranks drawn at random."""
     ranks = np.random.default_rng(0).permutation(len(model.labels)) + 10
     ink = _unseen_writers(
@@ -119,9 +119,7 @@ def combiner(bench: Bench) -> None:
             yield [name, *counts, sum(counts)]
 
     table("Errors on the check sets", ["", *CHECK_SETS, "pooled"], errors())
-    train, judging, test = (
-        _skewed_scores(model, size, _UNUSED_SEED + k) for k, size in enumerate((12_000, 4000, 8000))
-    )
+    train, judging, test = (skewed_scores(model, size, _UNUSED_SEED + k) for k, size in enumerate((12_000, 4000, 8000)))
     config: Any = OmegaConf.to_container(OmegaConf.load(CONF / "model" / "mce_combiner.yaml"))
 
     def fitter(seed: int = 0, algorithm: str = "genetic", **values: Any) -> MceFitter:

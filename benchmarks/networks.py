@@ -2,12 +2,9 @@
 
 import time
 from collections.abc import Iterator
-from typing import Any
 
-import hydra
 import numpy as np
 import torch
-from omegaconf import OmegaConf
 from torch import Tensor, nn
 
 from benchmarks.bench import Bench, one_thread, percent, table
@@ -15,9 +12,6 @@ from hwr_lightning import Recognizer, read_ink
 from hwr_lightning.data.loading import Batches, Ticket
 from hwr_lightning.inference.evaluation import evaluate
 from hwr_lightning.layers.convolution import unpack_maps
-from hwr_lightning.training.config import RunConfig
-from hwr_lightning.training.launch import CONF
-from hwr_lightning.training.run import prepare
 
 _ROUNDS = 3
 
@@ -42,14 +36,11 @@ def _fit_rate(bench: Bench, experiment: str, batches: int) -> tuple[float, Batch
     """Samples a second of `Trainer.fit` with its data made on the way, in each epoch after the first; the median."""
     overrides = [
         f"experiment={experiment}",
-        f"name={experiment}",
         "model.frozen_share=0",
         f"trainer.max_epochs={_ROUNDS + 1}",
     ]
     overrides += [f"trainer.limit_train_batches={batches}", "trainer.limit_val_batches=0"]
-    with hydra.initialize_config_dir(str(CONF), version_base="1.3"):
-        values: Any = OmegaConf.to_container(hydra.compose("config", overrides), resolve=True)
-    fit = prepare(RunConfig.parse(values, ""), bench.work / "throughput")
+    fit = bench.prepare(*overrides)
     fit.trainer.fit(fit.method, datamodule=fit.data)
     size = fit.data.settings.batch_size
     seconds = float(np.median([epoch["seconds"] for epoch in fit.history.epochs[1:]]))

@@ -10,12 +10,14 @@ if TYPE_CHECKING:
     from hwr_lightning.inference.recognizer import Candidate, Recognizer
     from hwr_lightning.inference.stroke_order import OrderCheck
     from hwr_lightning.ink.sample import Sample
+    from hwr_lightning.text.line_model import Line
 
 __all__ = [
     "Candidate",
     "ConfigError",
     "HwrError",
     "InkError",
+    "Line",
     "ModelError",
     "OrderCheck",
     "Recognizer",
@@ -27,6 +29,7 @@ __all__ = [
 # Imported on first use, so that reading ink or asking for help does not wait for torch.
 _HOMES = {
     "Candidate": "inference.recognizer",
+    "Line": "text.line_model",
     "OrderCheck": "inference.stroke_order",
     "Recognizer": "inference.recognizer",
     "Sample": "ink.sample",

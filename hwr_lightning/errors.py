@@ -1,5 +1,7 @@
 """Errors that users can cause and mend. The command line prints them without a traceback."""
 
+from collections.abc import Iterable
+
 
 class HwrError(ValueError):
     """Bad input; the message names the file, the place and the cause."""
@@ -15,3 +17,9 @@ class ModelError(HwrError):
 
 class ConfigError(HwrError):
     """A setting that cannot be honoured."""
+
+
+def abridge(labels: Iterable[str], most: int = 12) -> str:
+    """The first few labels, for a message."""
+    labels = list(labels)
+    return " ".join(labels[:most]) + (" ..." if len(labels) > most else "")

@@ -82,7 +82,7 @@ def search(settings: SearchSettings, fitness: Callable[[Values], float], seed: i
         lines.append(json.dumps(record | {"trials": [trial._asdict() for trial in trials]}) + "\n")
         if log and (not log.exists() or not log.read_text().startswith("".join(lines))):
             write_text(log, "".join(lines))
-        logger.info(f"generation {number}/{settings.generations}: best {best.fitness:.5f} at {best.values}")
+        logger.info(f"generation {number}/{settings.generations}: best {best.fitness:.5f}")
     return best
 
 

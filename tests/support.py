@@ -37,6 +37,10 @@ EXPERIMENTS = {
         *("parts.offline.model.dims=24", "parts.online.parts.coarse.model.dims=24", "parts.online.max_epochs=2"),
         *("model.search.population=3", "model.search.generations=2"),
     ],
+    "text_lines": [
+        *("parts.character.model.dims=24", "parts.character.data.samples_per_class=40", "model.composed_lines=60"),
+        *("model.search.population=6", "model.search.generations=3"),
+    ],
     "nn8": ["model.hidden=[32,24]", "trainer.max_epochs=4"],
     "imdcnn": _NARROW,
     "ssdcnn8": _NARROW,

@@ -42,7 +42,7 @@ def _is_model(path: Path) -> bool:
 
 
 def _model_facts(path: str) -> dict[str, Any]:
-    from hwr_lightning.data.classes import abridge
+    from hwr_lightning.errors import abridge
     from hwr_lightning.inference.model_file import FORMAT_VERSION, load_model
 
     model = load_model(path)

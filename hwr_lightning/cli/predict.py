@@ -3,6 +3,7 @@
 examples:
   hwr predict runs/mqdf/model.hwr runs/mqdf/example.jsonl
   hwr predict model.hwr 'scans/*.xml' --top 3 --json
+  hwr predict runs/text_lines/model.hwr notes.inkml --line
   hwr predict runs/cube_search/model.hwr homework.jsonl --check-order --picture feedback.png
 """
 
@@ -22,6 +23,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("model", metavar="MODEL")
     add_ink(parser)
     parser.add_argument("--top", type=positive, default=10, metavar="K", help="candidates per sample (default: 10)")
+    parser.add_argument("--line", action="store_true", help="read each sample as a line of text; it needs a text model")
     parser.add_argument("--json", action="store_true", help="print one JSON object per sample")
     parser.add_argument(
         "--check-order", action="store_true", help="check the strokes against the label, or the best answer"
@@ -30,12 +32,32 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    if args.picture and not args.check_order:
+        raise ConfigError("--picture draws what --check-order finds; add that")
+    if args.line and args.check_order:
+        raise ConfigError("--check-order is for single characters, so it does not go with --line")
+    try:
+        (_lines if args.line else _characters)(args)
+    except ModelError as error:
+        raise ModelError(f"{args.model}: {str(error).removeprefix(f'{args.model}: ')}") from None
+
+
+def _lines(args: argparse.Namespace) -> None:
+    from hwr_lightning.inference.line_evaluation import read_all
+    from hwr_lightning.inference.recognizer import Recognizer
+
+    args.level = args.level or "line"
+    for sample, line in read_all(Recognizer.load(args.model), samples(args, not sys.stdout.isatty()), args.top):
+        parts = {name: [item._asdict() for item in getattr(line, name)] for name in ("characters", "alternatives")}
+        record = {"text": line.text, **parts, "label": sample.label, "source": sample.origin}
+        print(json.dumps(record, ensure_ascii=False) if args.json else line.text)
+
+
+def _characters(args: argparse.Namespace) -> None:
     from hwr_lightning.inference.evaluation import recognize_all
     from hwr_lightning.inference.recognizer import Recognizer
     from hwr_lightning.reporting.order_picture import MOST_ROWS, describe, write_order_picture
 
-    if args.picture and not args.check_order:
-        raise ConfigError("--picture draws what --check-order finds; add that")
     recognizer, number = Recognizer.load(args.model), 0
     drawn: list[Any] = []
     results = recognize_all(recognizer, samples(args, not sys.stdout.isatty()), args.top)
@@ -50,8 +72,6 @@ def run(args: argparse.Namespace) -> None:
         if args.check_order:
             try:
                 check = recognizer.check_order(sample.strokes, sample.label or candidates[0].label)
-            except ModelError as error:
-                raise ModelError(f"{args.model}: {error}") from None
             except InkError as error:
                 if not args.skip_bad:
                     raise InkError(f"{sample.origin}: {error}; --skip-bad goes on") from None

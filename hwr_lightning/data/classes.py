@@ -1,6 +1,6 @@
 """Which characters a model is trained for."""
 
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection
 from pathlib import Path
 
 from hwr_lightning.errors import ConfigError
@@ -43,9 +43,3 @@ def choose_classes(choice: str | list[str], available: Collection[str]) -> list[
     if not labels:
         raise ConfigError(f"data.classes={choice!r}: names no class")
     return list(dict.fromkeys(labels))
-
-
-def abridge(labels: Iterable[str], most: int = 12) -> str:
-    """The first few labels, for a message."""
-    labels = list(labels)
-    return " ".join(labels[:most]) + (" ..." if len(labels) > most else "")

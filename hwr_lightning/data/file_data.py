@@ -8,14 +8,14 @@ from typing import Self
 import numpy as np
 from pydantic import Field, NonNegativeInt, PositiveInt, model_validator
 
-from hwr_lightning.data.classes import abridge, choose_classes
+from hwr_lightning.data.classes import choose_classes
 from hwr_lightning.data.dataset import InkDataset, Joined
 from hwr_lightning.data.module import DataSettings, InkData
 from hwr_lightning.data.splits import assign_folds, hold_out, shared_writers
 from hwr_lightning.data.store import PackedStore, default_cache, open_store
 from hwr_lightning.data.stored import Distorted, StoredInk
 from hwr_lightning.data.synthesis import WRITERS, Cohort, WriterPool
-from hwr_lightning.errors import ConfigError
+from hwr_lightning.errors import ConfigError, abridge
 from hwr_lightning.formats.options import ReadOptions
 from hwr_lightning.ink.style import Style
 

@@ -17,6 +17,7 @@ from hwr_lightning.data.template_source import TemplateSource, open_templates
 from hwr_lightning.data.templates import Template
 from hwr_lightning.features.featurizer import Featurizer
 from hwr_lightning.formats.class_lists import read_merged_classes
+from hwr_lightning.ink.sample import Sample
 from hwr_lightning.ink.style import Style
 from hwr_lightning.settings import Settings, Share
 
@@ -56,6 +57,7 @@ class InkData(LightningDataModule):
         self.settings, self.seed, self.known_labels = settings, seed, list(known_labels)
         self.merged = read_merged_classes(settings.merge_classes) if settings.merge_classes else {}
         self.credits: list[str] = []
+        self.val_lines: list[Sample] = []  # set by a method that reads lines
         self.descriptions: dict[str, str] = {}  # what kind of ink "val" and "test" are, for whoever reads a score
         self.unknown_labels: dict[str, int] = {}  # samples left out of each, because training has no such class
 

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from pydantic import PositiveInt
 
-from hwr_lightning.data.classes import abridge, choose_classes
+from hwr_lightning.data.classes import choose_classes
 from hwr_lightning.data.module import DataSettings, InkData
 from hwr_lightning.data.synthesis import WRITERS, Cohort, SyntheticInk, WriterPool
-from hwr_lightning.errors import ConfigError
+from hwr_lightning.errors import ConfigError, abridge
 
 
 class TemplateSettings(DataSettings):

@@ -33,7 +33,10 @@ def read(source: Source) -> Iterator[Sample]:
         outermost = (source.options.level or "").lower() == "line"
         for group, writer in _labelled(ink, None, outermost) or [(ink, _annotation(ink, "writer"))]:
             with source.record(f"line {group.line}"):
-                yield source.sample(document.strokes(group), _annotation(group, "truth"), writer)
+                sample = source.sample(document.strokes(group), _annotation(group, "truth"), writer)
+                if outermost:
+                    sample.lengths = document.lengths(group, sample)
+                yield sample
         hovering = sum(map(_hovers, ink.walk("trace")))
         source.log.notes += Counter({"pen-up traces left out": hovering})
         source.log.notes += Counter({"strokes that belong to no sample left out": len(document.unused)})
@@ -114,6 +117,16 @@ class _Document:
             strokes.append(self._points(trace, view))
             check_size(0, points := points + len(strokes[-1]))
         return strokes
+
+    def lengths(self, line: Node, sample: Sample) -> list[int] | None:
+        """The strokes in each character of a line, if its inner groups spell it and cover it in order."""
+        inner = [group for group, _ in _labelled(line, None, outermost=False)]
+        spelling = [(_annotation(group, "truth") or "").strip() for group in inner]
+        if spelling != list(sample.label or ""):
+            return None
+        characters = [self.strokes(group) for group in inner]
+        in_order = [len(stroke) for strokes in characters for stroke in strokes] == list(map(len, sample.strokes))
+        return list(map(len, characters)) if in_order and all(characters) else None
 
     def _points(self, trace: Node, view: Node | None) -> list[list[float]]:
         channels = self.channels.get(trace, Channels())

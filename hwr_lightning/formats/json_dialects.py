@@ -45,7 +45,16 @@ def _native(source: Source, record: dict[str, Any]) -> Sample:
             source.dialect = "browser capture"
             strokes = _captured(strokes, source.log.notes)
     label = next((record[key] for key in ("label", "text", "char") if record.get(key) is not None), None)
-    return source.sample(strokes, label, record.get("writer"))
+    sample = source.sample(strokes, label, record.get("writer"))
+    if (lengths := record.get("lengths")) is not None:
+        if not (
+            isinstance(lengths, list)
+            and all(type(n) is int and n > 0 for n in lengths)
+            and sum(lengths) == len(sample.strokes)
+        ):
+            raise InkError(f'"lengths" must share the {len(sample.strokes)} strokes out among the characters')
+        sample.lengths = lengths
+    return sample
 
 
 def _captured(strokes: list[Any], notes: Counter[str]) -> list[Any]:

@@ -56,7 +56,12 @@ def _parse(text: str, whole_file: bool) -> Any:
 def write(samples: Iterable[Sample], file: BinaryIO, losses: Counter[str] | None = None) -> None:
     """The native JSON Lines, which loses nothing."""
     for sample in samples:
-        record = {"label": sample.label, "strokes": point_lists(sample), "writer": sample.writer}
+        record = {
+            "label": sample.label,
+            "strokes": point_lists(sample),
+            "writer": sample.writer,
+            "lengths": sample.lengths,
+        }
         text = json.dumps({k: v for k, v in record.items() if v is not None}, ensure_ascii=False, separators=(",", ":"))
         file.write(text.encode(errors="backslashreplace") + b"\n")
 

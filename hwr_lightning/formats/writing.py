@@ -2,7 +2,7 @@
 
 import gzip
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import nullcontext
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -33,5 +33,11 @@ def write_ink(samples: Iterable[Sample], path: str | Path) -> Counter[str]:
     with atomic_write(path) as file:
         stream: Any = gzip.GzipFile("", "wb", fileobj=file, mtime=0) if compressed else nullcontext(file)
         with stream as out:
-            writer(samples, out, losses)
+            writer(samples if writer is json_ink.write else _noting_lengths(samples, losses), out, losses)
     return +losses
+
+
+def _noting_lengths(samples: Iterable[Sample], losses: Counter[str]) -> Iterator[Sample]:
+    for sample in samples:
+        losses["lines whose character boundaries are left out"] += sample.lengths is not None
+        yield sample

@@ -18,7 +18,7 @@ from torch import Tensor
 
 from hwr_lightning.atomic import atomic_write
 from hwr_lightning.errors import ConfigError, ModelError
-from hwr_lightning.models.kinds import build
+from hwr_lightning.inference.kinds import build
 from hwr_lightning.models.scorer import Scorer
 
 FORMAT_VERSION = 1

@@ -8,12 +8,14 @@ from typing import NamedTuple, Self
 
 import torch
 
-from hwr_lightning.errors import ConfigError
+from hwr_lightning.errors import ConfigError, ModelError
 from hwr_lightning.inference.model_file import load_model
 from hwr_lightning.inference.stroke_order import OrderCheck, check_order
 from hwr_lightning.ink.batch import InkBatch, pack
 from hwr_lightning.ink.sample import Strokes
 from hwr_lightning.models.scorer import Scorer
+from hwr_lightning.text.frame import LineFrame
+from hwr_lightning.text.line_model import Line, LineModel
 
 _CHUNK = 64  # samples scored together; more would only leave the processor's cache
 
@@ -24,7 +26,7 @@ class Candidate(NamedTuple):
 
 
 class Recognizer:
-    """Reads single characters.
+    """Reads characters and, with a text model, lines.
 
     >>> recognizer = Recognizer.load("runs/mqdf/model.hwr")
     >>> recognizer.recognize([[[0, 50], [100, 50]], [[50, 0], [50, 100]]])[0].label
@@ -59,6 +61,11 @@ class Recognizer:
             results += self._recognize(pack(inks[start : start + _CHUNK], first_number=start + 1), top_k)
         return results
 
+    def recognize_line(self, strokes: Strokes, top_k: int = 10) -> Line:
+        """The text of one line, written from left to right, with up to `top_k` alternatives. It needs a text model."""
+        model = line_model(self.model)
+        return model.read(model.lattice(LineFrame(pack([strokes]))), _checked(top_k))
+
     def check_order(self, strokes: Strokes, label: str) -> OrderCheck:
         """How the strokes compare with the standard way to write `label`. It needs a stroke-matching model."""
         return check_order(self.model, strokes, label)
@@ -78,6 +85,13 @@ class Recognizer:
             ]
             for row in rows
         ]
+
+
+def line_model(model: Scorer) -> LineModel:
+    """The model, if it reads lines."""
+    if not isinstance(model, LineModel):
+        raise ModelError(f"a model of kind {model.kind} reads no lines; train one with experiment=text_lines")
+    return model
 
 
 def _checked(top_k: int) -> int:

@@ -25,6 +25,7 @@ class Sample:
     writer: str | None = None
     times: list[np.ndarray] | None = field(default=None, repr=False)
     origin: str = ""  # the file and the place in it
+    lengths: list[int] | None = None  # in a line of text, the number of strokes in each character, if known
 
 
 def check_size(strokes: int, points: int) -> None:

@@ -11,10 +11,9 @@ import torch
 from pytorch_lightning import LightningModule
 from torch import Tensor
 
-from hwr_lightning.data.classes import abridge
 from hwr_lightning.data.loading import Batch
 from hwr_lightning.data.module import InkData
-from hwr_lightning.errors import ConfigError, ModelError
+from hwr_lightning.errors import ConfigError, ModelError, abridge
 from hwr_lightning.features.featurizer import Featurizer
 from hwr_lightning.methods.metrics import Calibration, TopK
 from hwr_lightning.models.scorer import Scorer

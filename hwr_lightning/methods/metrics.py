@@ -1,10 +1,15 @@
 """Metrics over ranked candidates. Their states are sums, so they add up exactly over processes."""
 
+from collections.abc import Mapping
+
 import torch
 from torch import Tensor
 from torchmetrics import Metric
 
 from hwr_lightning.data.loading import IGNORE
+from hwr_lightning.ink.sample import Sample
+from hwr_lightning.text.errors import LineCounts, count_line
+from hwr_lightning.text.line_model import Line
 
 TOP_K = (1, 2, 3, 10)
 
@@ -71,3 +76,24 @@ class Calibration(Metric):
         best = (self.truth + self.rival / (self.count + 1)).argmin()
         temperature = torch.where(self.count > 0, self.grid[best], 1)
         return {"temperature": temperature, "loss": self.truth[best] / self.count.clamp_min(1)}
+
+
+class LineRates(Metric):
+    """The correct rate, the accurate rate and, where boundaries are known, the segmentation F-measure."""
+
+    full_state_update = False
+    counts: Tensor
+
+    def __init__(self, merged: Mapping[str, str] | None = None) -> None:
+        super().__init__()
+        self.merged = merged or {}
+        self.add_state("counts", torch.tensor(LineCounts()), dist_reduce_fx="sum")
+
+    def update(self, truth: Sample, line: Line) -> None:
+        self.counts += torch.tensor(count_line(truth, line, self.merged), device=self.counts.device)
+
+    def compute(self) -> dict[str, Tensor]:
+        return {
+            name: self.counts.new_tensor(rate, dtype=torch.float32)
+            for name, rate in LineCounts(*self.counts.tolist()).rates().items()
+        }

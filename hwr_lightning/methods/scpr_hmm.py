@@ -7,9 +7,9 @@ import torch
 from pydantic import NonNegativeFloat, PositiveInt
 from torch import Tensor
 
-from hwr_lightning.data.classes import abridge, choose_classes
+from hwr_lightning.data.classes import choose_classes
 from hwr_lightning.data.loading import IGNORE, Batch
-from hwr_lightning.errors import ConfigError
+from hwr_lightning.errors import ConfigError, abridge
 from hwr_lightning.features.point_sequences import Frame, Frames
 from hwr_lightning.layers import densities
 from hwr_lightning.methods.alignment import Alignment, departures, pooled

@@ -9,7 +9,9 @@ from markupsafe import Markup
 
 from hwr_lightning.atomic import write_text
 from hwr_lightning.inference.evaluation import TOP_K, Evaluation, Tally
+from hwr_lightning.inference.line_evaluation import LineEvaluation
 from hwr_lightning.reporting.drawing import lay_out
+from hwr_lightning.reporting.lattice_picture import lattice_picture
 
 _STROKE_BANDS = ((1, 2), (3, 4), (5, 7), (8, 10), (11, 14), (15, 19))
 _NAMESPACE = 'xmlns="http://www.w3.org/2000/svg"'  # HTML needs none
@@ -17,27 +19,38 @@ _CURVES = {"loss": ("train/loss", "val/loss"), "accuracy": ("val/top1", "val/top
 
 
 def write_report(
-    path: str | Path, title: str, subject: str, evaluation: Evaluation, epochs: Sequence[Mapping[str, float]] = ()
+    path: str | Path,
+    title: str,
+    subject: str,
+    evaluation: Evaluation | None,
+    epochs: Sequence[Mapping[str, float]] = (),
+    lines: LineEvaluation | None = None,
+    line_subject: str = "",
 ) -> None:
-    """subject: a sentence on what ink was measured. epochs: the figures of each, for the training curves."""
+    """The subjects are sentences on what ink was measured. epochs: the figures of each, for the training curves."""
     pages = jinja2.Environment(loader=jinja2.PackageLoader(__package__, "."), autoescape=True, trim_blocks=True)
     pages.filters["percent"] = "{:.1%}".format
-    groups = {
-        "script": sorted(evaluation.by_script.items(), key=lambda item: -item[1].samples),
-        "stroke count": _by_band(evaluation.by_strokes),
-        "writer": sorted(evaluation.by_writer.items(), key=lambda item: (item[1].top(1), item[0])),
-    }
     html = pages.get_template("report.html").render(
         title=title,
         subject=subject,
         evaluation=evaluation,
-        summary=evaluation.summary(),
         top_k=TOP_K,
-        groups=groups,
+        groups=evaluation and _groups(evaluation),
         curves=_curves(epochs) if epochs else None,
+        lines=lines,
+        line_subject=line_subject,
         lay_out=lay_out,
+        lattice_picture=lattice_picture,
     )
     write_text(path, html)
+
+
+def _groups(evaluation: Evaluation) -> dict[str, list[tuple[str, Tally]]]:
+    return {
+        "script": sorted(evaluation.by_script.items(), key=lambda item: -item[1].samples),
+        "stroke count": _by_band(evaluation.by_strokes),
+        "writer": sorted(evaluation.by_writer.items(), key=lambda item: (item[1].top(1), item[0])),
+    }
 
 
 def _by_band(by_strokes: Mapping[int, Tally]) -> list[tuple[str, Tally]]:

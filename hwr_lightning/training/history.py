@@ -7,7 +7,7 @@ from typing import Any
 from pytorch_lightning import Callback, LightningModule, Trainer
 
 logger = logging.getLogger(__name__)
-_SHOWN = ("train/loss", "val/loss", "val/top1", "val/top10")
+_SHOWN = ("train/loss", "val/loss", "val/top1", "val/top10", "val/accurate_rate")
 
 
 class History(Callback):

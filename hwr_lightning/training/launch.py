@@ -105,6 +105,9 @@ def _farewell(folder: Path, metrics: dict[str, Any]) -> str:
     ]
     files = " ".join(_for_shell(folder / name) for name in ("model.hwr", "example.jsonl"))
     command = f"{os.environ.get('HWR_COMMAND', 'hwr')} predict {files}"
+    if "val/lines" in metrics:
+        lines.append(f"val: accurate rate {metrics['val/accurate_rate']:.2%} ({metrics['val/lines']})")
+        command += " --line"
     return "\n".join(
         [*lines, f"model:  {folder / 'model.hwr'}", f"report: {folder / 'report.html'}", "Try it:", f"  {command}"]
     )

@@ -11,6 +11,7 @@ from hwr_lightning.atomic import atomic_write, write_text
 from hwr_lightning.data.module import InkData
 from hwr_lightning.formats import json_ink
 from hwr_lightning.inference.evaluation import Evaluation, evaluate
+from hwr_lightning.inference.line_evaluation import LineEvaluation
 from hwr_lightning.inference.recognizer import Recognizer
 from hwr_lightning.ink.sample import Sample
 from hwr_lightning.reporting.report import write_report
@@ -22,17 +23,25 @@ def write_outputs(
     folder: Path, data: InkData, metrics: Mapping[str, Any], epochs: list[dict[str, float]]
 ) -> Evaluation:
     """metrics.json, example.jsonl and report.html. The report is made with the model file, as users will run it."""
-    indices = np.unique(np.linspace(0, len(data.val), _EXAMPLES + 2)[1:-1].astype(int))
-    ink = data.val.ink(indices)
     with atomic_write(folder / "example.jsonl") as file:
-        strokes = ([(stroke * 1000).round() for stroke in ink.sample(row)] for row in range(ink.size))
-        json_ink.write(map(Sample, strokes, (data.labels[target] for target in data.val.targets[indices])), file)
+        json_ink.write((Sample([(1000 * s).round() for s in e.strokes], e.label) for e in _examples(data)), file)
 
     split, dataset = ("val", data.val) if data.test is None else ("test", data.test)
-    evaluation = evaluate(Recognizer.load(folder / "model.hwr"), dataset.samples(data.labels), data.merged)
+    recognizer = Recognizer.load(folder / "model.hwr")
+    evaluation = evaluate(recognizer, dataset.samples(data.labels), data.merged)
     subject = f"{'Test' if split == 'test' else 'Validation'} set: {data.descriptions[split]}."
     if left_out := data.unknown_labels.get(split):
         subject += f" {left_out:,} more sample(s) have labels outside the classes, and are left out."
-    write_report(folder / "report.html", str(folder), subject, evaluation, epochs)
+    lines = LineEvaluation(recognizer, data.val_lines, data.merged) if data.val_lines else None
+    line_subject = f"Validation: {data.descriptions.get('lines')}."
+    write_report(folder / "report.html", str(folder), subject, evaluation, epochs, lines, line_subject)
     write_text(folder / "metrics.json", json.dumps(metrics, indent=2, ensure_ascii=False) + "\n")
     return evaluation
+
+
+def _examples(data: InkData) -> list[Sample]:
+    if data.val_lines:
+        return data.val_lines[:_EXAMPLES]
+    indices = np.unique(np.linspace(0, len(data.val), _EXAMPLES + 2)[1:-1].astype(int))
+    ink = data.val.ink(indices)
+    return [Sample(ink.sample(row), data.labels[target]) for row, target in enumerate(data.val.targets[indices])]

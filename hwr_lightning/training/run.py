@@ -144,6 +144,8 @@ def _fit(fit: Fit, config: RunConfig, folder: Path) -> dict[str, Any]:
                 metrics |= {key: int(value) if key.endswith("samples") else value for key, value in figures.items()}
             metrics[f"{split}/ink"] = data.descriptions[split]
             metrics[f"{split}/unknown_labels"] = data.unknown_labels.get(split, 0)
+    if data.val_lines:
+        metrics["val/lines"] = data.descriptions["lines"]
     if trainer.is_global_zero:
         save_model(method.model, folder / "model.hwr")
     return metrics

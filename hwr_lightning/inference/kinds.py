@@ -16,9 +16,10 @@ from hwr_lightning.models.scorer import Scorer
 from hwr_lightning.models.scpr_hmm import ScprHmm
 from hwr_lightning.models.stroke_matcher import StrokeMatcher
 from hwr_lightning.settings import Settings
+from hwr_lightning.text.line_model import LineModel
 
 KINDS: dict[str, type[Scorer]] = {
-    model.kind: model for model in (Mqdf, Network, StrokeMatcher, ScprHmm, Mrf, ConfusionHeads, Combiner)
+    model.kind: model for model in (Mqdf, Network, StrokeMatcher, ScprHmm, Mrf, ConfusionHeads, Combiner, LineModel)
 }
 
 

@@ -1,0 +1,16 @@
+# @package _global_
+defaults:
+  - /model@parts.character.model: mqdf
+  - /features@parts.character.features: direction
+  - override /model: text_lines
+  - override /features: none
+
+parts:
+  character:
+    file: null            # any character model, in place of fitting the default one
+    data: {use: main, samples_per_class: 300, val_samples: 13000}
+
+data:
+  use: reserve            # ink that the character model has not seen
+  samples_per_class: 8
+  val_samples: 3000

@@ -1,0 +1,27 @@
+_target_: hwr_lightning.methods.text_lines.TextLinesMethod
+criterion: combined       # combined: Eq. 2. members: Eq. 3, a term for each member of a combiner
+classes_per_pattern: 20
+beam: 16
+without: []               # groups of terms to switch off: language, geometry, segmentation
+
+text: null                # plain text for the trigram and the training lines. null: wordfreq's Japanese words
+arpa: null                # a character model in ARPA form, in place of estimating one
+encoding: null            # of those two, if they do not mark their own
+
+lines: null               # your own lines with transcripts: InkML, WPTT, JSON Lines
+composed_lines: 900       # from `data`. With `lines`, they only serve to find the character boundaries in those
+random_share: 0.2         # of them follow no text, so that text which the trigram has not seen stays readable
+layout:                   # in character heights
+  gap: [0.03, 0.45]       # the range of a line's mean gap
+  gap_noise: 0.11         # a gap below 0 is an overlap
+  size_noise: 0.1
+  lift_noise: 0.05
+  slope: 0.03
+  drift: 0.03
+
+tuning_lines: 250         # that the search decodes in each trial
+search:
+  algorithm: genetic
+  population: 16
+  generations: 12
+  genes: {}               # to change a range, such as +model.search.genes.language={low:0.1,high:0.5}

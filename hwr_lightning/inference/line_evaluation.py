@@ -1,0 +1,53 @@
+"""Scoring a recogniser on transcribed lines."""
+
+import heapq
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+from hwr_lightning.errors import InkError
+from hwr_lightning.inference.recognizer import Recognizer
+from hwr_lightning.ink.sample import Sample
+from hwr_lightning.text.errors import LineCounts, count_line
+from hwr_lightning.text.line_model import Line
+
+_WORST = 8
+
+
+class LineEvaluation:
+    """Blanks in transcripts are not counted. A character that the model lacks is, as an error."""
+
+    def __init__(
+        self, recognizer: Recognizer, samples: Iterable[Sample], merged: Mapping[str, str] | None = None
+    ) -> None:
+        self.counts, self.lines, self.unlabelled = LineCounts(), 0, 0
+        self.unknown: Counter[str] = Counter()
+        self.recognizer, known = recognizer, set(recognizer.labels)
+        worst: list[tuple[int, int, Sample, Line]] = []
+        for sample, line in read_all(recognizer, samples, 1):
+            if sample.label is None:
+                self.unlabelled += 1
+                continue
+            counts = count_line(sample, line, merged or {})
+            self.counts, self.lines = self.counts.plus(counts), self.lines + 1
+            self.unknown.update(c for c in sample.label if c not in known and not c.isspace())
+            worst = heapq.nlargest(_WORST, [*worst, (counts.errors, -self.lines, sample, line)])
+        self.worst = [(sample, line) for _, _, sample, line in worst]
+
+    def summary(self) -> dict[str, Any]:
+        """What `hwr eval --line --json` prints."""
+        counts = {
+            "characters": self.counts.characters,
+            "unknown_labels": self.unknown.total(),
+            "unlabelled": self.unlabelled,
+        }
+        return {"samples": self.lines + self.unlabelled, **counts, **self.counts.rates()}
+
+
+def read_all(recognizer: Recognizer, samples: Iterable[Sample], top_k: int) -> Iterator[tuple[Sample, Line]]:
+    """Each sample with its text. A refusal names the sample."""
+    for sample in samples:
+        try:
+            yield sample, recognizer.recognize_line(sample.strokes, top_k)
+        except InkError as error:
+            raise InkError(f"{sample.origin}: {error}") from None

@@ -1,0 +1,1 @@
+"""Whole lines of text: segmentation, the candidate lattice, language and geometry, and the search."""

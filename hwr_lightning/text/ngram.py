@@ -1,0 +1,129 @@
+"""A character trigram in back-off form: estimated from text, or read from an ARPA file."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from hwr_lightning.errors import InkError
+from hwr_lightning.kernel import kernel
+
+_DISCOUNT = 0.75
+_UNIFORM_SHARE = 0.05  # of the unigram, so that a character which the text lacks can still be read
+
+
+class Trigram(NamedTuple):
+    """Symbols are the classes and, last, the edge of the text. An n-gram's key has its symbols as digits.
+
+    unigrams: (symbols, 2) and bigrams: (n, 2) hold log P and the log back-off weight; trigrams: (n,) holds log P.
+    """
+
+    unigrams: np.ndarray
+    bigram_keys: np.ndarray
+    bigrams: np.ndarray
+    trigram_keys: np.ndarray
+    trigrams: np.ndarray
+
+
+@kernel
+def _find(keys: np.ndarray, key: int) -> int:
+    place = np.searchsorted(keys, key)
+    return int(place) if place < len(keys) and keys[place] == key else -1
+
+
+@kernel
+def log_probability(model: Trigram, a: int, b: int, c: int) -> float:
+    """log P(c | a b)."""
+    size = len(model.unigrams)
+    result, context = 0.0, _find(model.bigram_keys, a * size + b)
+    if context >= 0:
+        trigram = _find(model.trigram_keys, (a * size + b) * size + c)
+        if trigram >= 0:
+            return model.trigrams[trigram]
+        result = model.bigrams[context, 1]
+    bigram = _find(model.bigram_keys, b * size + c)
+    if bigram >= 0:
+        return result + model.bigrams[bigram, 0]
+    return result + model.unigrams[b, 1] + model.unigrams[c, 0]
+
+
+def encode(text: str, labels: Sequence[str]) -> np.ndarray:
+    """Symbols for text. Whatever is not a class, a line's end included, counts as the edge."""
+    table = np.full(0x110000, len(labels), np.int32)
+    table[[ord(label) for label in labels if len(label) == 1]] = [
+        i for i, label in enumerate(labels) if len(label) == 1
+    ]
+    return table[np.frombuffer(text.encode("utf-32-le", "replace"), np.uint32)]
+
+
+def estimate(symbols: np.ndarray, classes: int) -> Trigram:
+    """Interpolated Kneser-Ney. An edge stands for both symbols of the context after it, and is never predicted."""
+    size, edge = classes + 1, classes
+    padded = np.concatenate([[edge, edge], symbols]).astype(np.int64)
+    a, b, c = np.where(padded[1:-1] == edge, edge, padded[:-2]), padded[1:-1], padded[2:]
+    keys3, counts3 = np.unique(((a * size + b) * size + c)[c != edge], return_counts=True)
+    # Below the top level an n-gram counts once for each symbol that it follows; after the edge, there is only one.
+    keys2, lower = np.unique(keys3 % size**2, return_inverse=True)
+    counts2 = np.bincount(lower, np.where(keys3 // size % size == edge, counts3, 1), len(keys2))
+    counts1 = np.bincount(keys2 % size, minlength=size)[:classes]
+    p1 = (1 - _UNIFORM_SHARE) * (counts1 + 1e-9) / (counts1 + 1e-9).sum() + _UNIFORM_SHARE / classes
+
+    def level(keys: np.ndarray, counts: np.ndarray, below: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        contexts, which, kinds = np.unique(keys // size, return_inverse=True, return_counts=True)
+        totals = np.bincount(which, counts, len(contexts))
+        back_off = _DISCOUNT * kinds / totals
+        return (counts - _DISCOUNT) / totals[which] + back_off[which] * below, contexts, back_off
+
+    p2, contexts2, back_off2 = level(keys2, counts2, p1[keys2 % size])
+    opening = keys3 // size**2 == edge
+    keep = ~(opening & (keys3 // size % size == edge))  # after the edge, the bigram is the whole story
+    p3, contexts3, back_off3 = level(keys3[keep], counts3[keep], p2[lower[keep]])
+    unigrams, bigrams = np.ones((size, 2)), np.column_stack([p2, np.ones_like(p2)])
+    unigrams[:classes, 0], unigrams[contexts2, 1], bigrams[keys2.searchsorted(contexts3), 1] = p1, back_off2, back_off3
+    logs = [np.log(values).astype(np.float32) for values in (unigrams, bigrams, p3)]
+    return Trigram(logs[0], keys2, logs[1], keys3[keep], logs[2])
+
+
+def read_arpa(lines: Iterable[tuple[int, str]], labels: Sequence[str]) -> tuple[Trigram, int]:
+    """A character model from (number, text) lines, and how many n-grams it has that cannot be used.
+
+    Those are longer than three, or have a word that is not a class. A class that it lacks gets a small probability.
+    """
+    size, numbers = len(labels) + 1, {label: index for index, label in enumerate([*labels, "<s>"])}
+    grams: dict[int, dict[int, tuple[float, float]]] = {1: {}, 2: {}, 3: {}}
+    order = unused = line = 0
+    for line, text in lines:
+        if text == "\\end\\":
+            break
+        if text.startswith("\\"):
+            order = int(text[1:-7]) if text.endswith("-grams:") and text[1:-7].isdecimal() else 0
+        elif order:
+            fields = text.split()
+            try:
+                values = [float(value) * math.log(10) for value in (fields[0], *fields[order + 1 :], 0)][:2]
+            except ValueError:
+                values = [math.nan]
+            if not order < len(fields) <= order + 2 or not all(value < 1e3 for value in values):
+                raise InkError(
+                    f"line {line}: expected a log-probability, {order} word(s), and perhaps a back-off weight"
+                )
+            if order > 3 or not all(word in numbers for word in fields[1 : order + 1]):
+                unused += not {"</s>", "<unk>"} & set(fields)
+                continue
+            key = sum(numbers[word] * size**place for place, word in enumerate(fields[order:0:-1]))
+            grams[order][key] = max(values[0], -99), max(values[1], -99)
+    else:
+        raise InkError(f"line {line}: the ARPA file is cut short: it has no \\end\\")
+    if not grams[1].keys() - {size - 1}:
+        raise InkError("none of its words is a class; the model must be over single characters")
+    return _from_grams(grams, size), unused
+
+
+def _from_grams(grams: Mapping[int, Mapping[int, tuple[float, float]]], size: int) -> Trigram:
+    unigrams = np.array([grams[1].get(key, (math.log(_UNIFORM_SHARE / size), 0)) for key in range(size)], np.float32)
+    keys = [np.array(sorted(grams[order]), np.int64) for order in (2, 3)]
+    two, three = (
+        np.array([grams[n][k] for k in own.tolist()], np.float32).reshape(-1, 2) for n, own in enumerate(keys, 2)
+    )
+    return Trigram(unigrams, keys[0], two, keys[1], three[:, 0].copy())
