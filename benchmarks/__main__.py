@@ -4,7 +4,7 @@ import argparse
 import sys
 from pathlib import Path
 
-from benchmarks import characters, corpora, correction, lines, networks, sequence_models, stroke_matching
+from benchmarks import characters, corpora, correction, lines, networks, sequence_models, shipping, stroke_matching
 from benchmarks.bench import Bench
 from hwr_lightning import HwrError
 
@@ -28,6 +28,7 @@ SECTIONS = {
         lines.lines,
         lines.line_speed,
         lines.line_combiners,
+        shipping.export,
     )
 }
 

@@ -35,6 +35,7 @@ _SMALL = {
 _SMALL |= {name: ["data.val_samples=300", "data.copies=1"] for name in ("scpr_hmm", "mrf")}
 _SMALL["cube_search"] = ["data.val_samples=300", "data.copies=1", "trainer.max_epochs=1"]
 _SMALL["mce_combiner"] = ["data.val_samples=300", "parts.online.data.val_samples=300", "+parts.online.data.copies=1"]
+_SMALL |= {name: [*_SMALL[name], "data.copies=1"] for name in ("imdcnn", "ssdcnn8", "ssdcnn")}
 _ON_UJI = [name for name in EXPERIMENTS if name not in ("cube_search", "scpr_hmm", "mrf")]
 
 

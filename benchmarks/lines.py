@@ -19,7 +19,6 @@ from hwr_lightning import Recognizer, Sample
 from hwr_lightning.data.line_synthesis import Layout, Place, compose
 from hwr_lightning.genetic import SearchSettings
 from hwr_lightning.inference.line_evaluation import LineEvaluation
-from hwr_lightning.inference.recognizer import line_model
 from hwr_lightning.methods.line_fitting import GROUPS, KnownLine, WeightSearch, centre_scores
 from hwr_lightning.methods.mce_fitting import MceFitter, MceSearch
 from hwr_lightning.methods.text_lines import TextLinesMethod
@@ -148,7 +147,7 @@ def line_combiners(bench: Bench) -> None:
             k: v for k, v in base.state_dict().items() if not k.startswith(("parts.", "weights", "score_offsets"))
         }
         model.load_state_dict(shared, strict=False)
-        centre_scores(line_model(model), method.tuning[:20])
+        centre_scores(model, method.tuning[:20])
         weights = WeightSearch(model, method.tuning[:30], {}).run(_BRIEF, (), 0)
         return percent(WeightSearch(model, test, {}).count(weights).rates()["accurate_rate"])
 

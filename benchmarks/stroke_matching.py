@@ -105,11 +105,24 @@ def searches(bench: Bench) -> None:
     title = f"Top-1 in % on {count:,} samples; stroke distances take {shared:.2f} ms a character more"
     table(title, ["", *_SHUFFLES, "ms a character"], rows)
     _perfect_matchings(model)
-    tally = evaluate(recognizer, standard, bench.lookalikes).overall
+    rng = np.random.default_rng(0)
+    shuffled = [Sample([s.strokes[k] for k in rng.permutation(len(s.strokes))], s.label) for s in standard]
+
+    def whole_model() -> Iterator[list[str]]:
+        for search in ("bwm", "flexible"):
+            model.settings = model.settings.model_copy(update={"search": search})
+            yield [
+                search,
+                *(
+                    percent(evaluate(recognizer, ink, bench.lookalikes).overall.top(1), 2)
+                    for ink in (standard, shuffled)
+                ),
+            ]
+
     table(
-        "The flexible search on all with the standard count",
-        ["samples", "top-1"],
-        [[tally.samples, percent(tally.top(1), 2)]],
+        f"The model with its own 20 candidates, on all {len(standard):,}",
+        ["", "as written", "freely shuffled"],
+        whole_model(),
     )
 
 

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from hwr_lightning.cli.ink_arguments import add_ink, read_options
-from hwr_lightning.errors import ConfigError
+from hwr_lightning.errors import ConfigError, abridge
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -33,7 +33,7 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _is_model(path: Path) -> bool:
-    if path.suffix == ".hwr":
+    if path.suffix.lower() in (".hwr", ".onnx"):
         return True
     if not path.is_file():
         return False
@@ -42,19 +42,15 @@ def _is_model(path: Path) -> bool:
 
 
 def _model_facts(path: str) -> dict[str, Any]:
-    from hwr_lightning.errors import abridge
-    from hwr_lightning.inference.model_file import FORMAT_VERSION, load_model
+    from hwr_lightning.inference.recognizer import Recognizer
 
-    model = load_model(path)
-    return {
-        **model.describe(),
-        "labels": abridge(model.labels, 20),
-        "classes": len(model.labels),
-        "parameters": sum(parameter.numel() for parameter in model.parameters()),
-        "temperature": round(float(model.temperature), 3),
-        "format_version": FORMAT_VERSION,
-        "bytes": Path(path).stat().st_size,
-    }
+    engine = Recognizer.load(path).engine
+    facts = {**engine.description, "labels": abridge(engine.labels, 20), "classes": len(engine.labels)}
+    if engine.model is not None:
+        facts["parts"] = {name: part["kind"] for name, part in facts["parts"].items()}
+        facts["parameters"] = sum(parameter.numel() for parameter in engine.model.parameters())
+        facts["temperature"] = round(float(engine.model.temperature), 3)
+    return {name: value for name, value in facts.items() if value} | {"bytes": Path(path).stat().st_size}
 
 
 def _ink_facts(paths: list[str], args: argparse.Namespace) -> dict[str, Any]:

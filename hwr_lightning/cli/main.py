@@ -8,13 +8,15 @@ import sys
 from collections.abc import Sequence
 from importlib import metadata
 
-from hwr_lightning.cli import convert, evaluate, inspect, predict, search, train, writers
+from hwr_lightning.cli import convert, evaluate, export, inspect, predict, search, serve, train, writers
 from hwr_lightning.errors import HwrError
 
 _COMMANDS = {
     "train": train,
     "eval": evaluate,
     "predict": predict,
+    "export": export,
+    "serve": serve,
     "inspect": inspect,
     "convert": convert,
     "search": search,
@@ -24,6 +26,7 @@ _EXAMPLES = """examples:
   hwr train                                    the default recogniser, 3,221 classes
   hwr predict runs/mqdf/model.hwr ink.jsonl    what does this ink say?
   hwr eval runs/mqdf/model.hwr my-ink/         how often is the model right?
+  hwr serve runs/mqdf/model.hwr                draw in the browser
   hwr COMMAND --help                           more on one command
 """
 

@@ -23,6 +23,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("model", metavar="MODEL")
     add_ink(parser)
     parser.add_argument("--top", type=positive, default=10, metavar="K", help="candidates per sample (default: 10)")
+    parser.add_argument("--only", metavar="CHARACTERS", help="answer with these alone, such as 0123456789")
     parser.add_argument("--line", action="store_true", help="read each sample as a line of text; it needs a text model")
     parser.add_argument("--json", action="store_true", help="print one JSON object per sample")
     parser.add_argument(
@@ -34,8 +35,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     if args.picture and not args.check_order:
         raise ConfigError("--picture draws what --check-order finds; add that")
-    if args.line and args.check_order:
-        raise ConfigError("--check-order is for single characters, so it does not go with --line")
+    if args.line and (args.check_order or args.only):
+        raise ConfigError("--check-order and --only are for single characters, so they do not go with --line")
     try:
         (_lines if args.line else _characters)(args)
     except ModelError as error:
@@ -48,8 +49,7 @@ def _lines(args: argparse.Namespace) -> None:
 
     args.level = args.level or "line"
     for sample, line in read_all(Recognizer.load(args.model), samples(args, not sys.stdout.isatty()), args.top):
-        parts = {name: [item._asdict() for item in getattr(line, name)] for name in ("characters", "alternatives")}
-        record = {"text": line.text, **parts, "label": sample.label, "source": sample.origin}
+        record = {**line.as_json(), "label": sample.label, "source": sample.origin}
         print(json.dumps(record, ensure_ascii=False) if args.json else line.text)
 
 
@@ -60,7 +60,7 @@ def _characters(args: argparse.Namespace) -> None:
 
     recognizer, number = Recognizer.load(args.model), 0
     drawn: list[Any] = []
-    results = recognize_all(recognizer, samples(args, not sys.stdout.isatty()), args.top)
+    results = recognize_all(recognizer, samples(args, not sys.stdout.isatty()), args.top, args.only)
     for number, (sample, candidates) in enumerate(results, 1):
         record: dict[str, Any] = {
             "candidates": [c._asdict() for c in candidates],

@@ -111,12 +111,14 @@ def script_of(label: str) -> str:
 
 
 def recognize_all(
-    recognizer: Recognizer, samples: Iterable[Sample], top_k: int
+    recognizer: Recognizer, samples: Iterable[Sample], top_k: int, only: Iterable[str] | None = None
 ) -> Iterator[tuple[Sample, list[Candidate]]]:
     """Each sample with its candidates, a few hundred at a time."""
     stream = iter(samples)
     while group := list(islice(stream, 256)):
-        yield from zip(group, recognizer.recognize_batch([sample.strokes for sample in group], top_k), strict=True)
+        yield from zip(
+            group, recognizer.recognize_batch([sample.strokes for sample in group], top_k, only), strict=True
+        )
 
 
 def evaluate(recognizer: Recognizer, samples: Iterable[Sample], merged: Mapping[str, str] | None = None) -> Evaluation:

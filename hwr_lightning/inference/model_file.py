@@ -1,7 +1,8 @@
 """The `.hwr` file: safetensors, with one JSON text under the metadata key "hwr".
 
 That text is {"format_version", "model": what `Scorer.describe` returns, "checksum"}. The checksum is the CRC-32 of the
-model's description (JSON with sorted keys) and then of each tensor's bytes in order of name.
+model's description (JSON with sorted keys) and then of each tensor's bytes in order of name. `precision.py` says how
+float16 and int8 tensors are stored.
 """
 
 import json
@@ -19,18 +20,19 @@ from torch import Tensor
 from hwr_lightning.atomic import atomic_write
 from hwr_lightning.errors import ConfigError, ModelError
 from hwr_lightning.inference.kinds import build
+from hwr_lightning.inference.precision import Precision, narrow, widen
 from hwr_lightning.models.scorer import Scorer
 
 FORMAT_VERSION = 1
 _KEY = "hwr"
 
 
-def save_model(model: Scorer, path: str | os.PathLike[str]) -> None:
+def save_model(model: Scorer, path: str | os.PathLike[str], precision: Precision = "float32") -> None:
     """Write a model file. The same model always gives the same bytes."""
     tensors = {name: tensor.detach().cpu().contiguous() for name, tensor in model.state_dict().items()}
     if name := _first_not_finite(tensors):
         raise ModelError(f"{path}: not written: {name} is not finite, so training has diverged")
-    description = model.describe()
+    description, tensors = model.describe(), narrow(tensors, precision)
     header = {"format_version": FORMAT_VERSION, "model": description, "checksum": _checksum(description, tensors)}
     with atomic_write(Path(path)) as file:
         file.write(safetensors.torch.save(tensors, {_KEY: json.dumps(header, ensure_ascii=False)}))
@@ -42,7 +44,7 @@ def load_model(path: str | os.PathLike[str]) -> Scorer:
         header, tensors = _read(Path(path))
         if header.get("checksum") != _checksum(header.get("model"), tensors):
             raise ModelError("damaged: its checksum does not match")
-        return assemble(header.get("model"), tensors)
+        return assemble(header.get("model"), widen(tensors))
     except (ModelError, ConfigError) as error:
         raise ModelError(f"{path}: {error}") from None
 

@@ -1,23 +1,25 @@
-"""Strokes in, characters out."""
+"""Strokes in, characters out. Nothing here imports torch until a model needs it."""
 
-import math
 import os
 from collections.abc import Iterable
 from numbers import Integral
-from typing import NamedTuple, Self
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple, Self
 
-import torch
+import numpy as np
 
-from hwr_lightning.errors import ConfigError, ModelError
-from hwr_lightning.inference.model_file import load_model
-from hwr_lightning.inference.stroke_order import OrderCheck, check_order
+from hwr_lightning.errors import ConfigError, ModelError, abridge
+from hwr_lightning.inference.engine import Engine, OnnxEngine, is_onnx
 from hwr_lightning.ink.batch import InkBatch, pack
 from hwr_lightning.ink.sample import Strokes
-from hwr_lightning.models.scorer import Scorer
-from hwr_lightning.text.frame import LineFrame
-from hwr_lightning.text.line_model import Line, LineModel
+
+if TYPE_CHECKING:
+    from hwr_lightning.inference.stroke_order import OrderCheck
+    from hwr_lightning.models.scorer import Scorer
+    from hwr_lightning.text.line_model import Line
 
 _CHUNK = 64  # samples scored together; more would only leave the processor's cache
+_FEW_CLASSES = 300  # a restriction to no more than these has them all scored
 
 
 class Candidate(NamedTuple):
@@ -26,75 +28,120 @@ class Candidate(NamedTuple):
 
 
 class Recognizer:
-    """Reads characters and, with a text model, lines.
+    """Reads characters and, with a text model, lines. Threads may share one.
 
     >>> recognizer = Recognizer.load("runs/mqdf/model.hwr")
     >>> recognizer.recognize([[[0, 50], [100, 50]], [[50, 0], [50, 100]]])[0].label
     '十'
     """
 
-    def __init__(self, model: Scorer) -> None:
-        self.model = model.eval()
+    def __init__(self, model: "Scorer | Engine") -> None:
+        if not isinstance(model, Engine):
+            from hwr_lightning.inference.torch_engine import TorchEngine
+
+            model = TorchEngine(model)
+        self.engine = model
+        self._numbers = {label: index for index, label in enumerate(model.labels)}
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
-        """Open a model file. Raises ModelError."""
+        """Open a `.hwr` or `.onnx` file. Raises ModelError."""
+        if is_onnx(Path(path)):
+            return cls(OnnxEngine(Path(path)))
+        from hwr_lightning.inference.model_file import load_model
+
         return cls(load_model(path))
 
     @property
     def labels(self) -> list[str]:
         """Every answer that the model can give."""
-        return list(self.model.labels)
+        return list(self.engine.labels)
 
-    def recognize(self, strokes: Strokes, top_k: int = 10) -> list[Candidate]:
+    @property
+    def model(self) -> "Scorer":
+        """The torch module."""
+        if self.engine.model is None:
+            raise ModelError("an ONNX file only recognises single characters; use the .hwr file")
+        return self.engine.model
+
+    def recognize(self, strokes: Strokes, top_k: int = 10, only: Iterable[str] | None = None) -> list[Candidate]:
         """The likeliest characters, best first. Raises InkError.
 
         strokes: lists or arrays of points [x, y] or [x, y, time]. y points down; units and origin are free.
+        only: labels, such as "0123456789", to which the answers and their probabilities are restricted.
         """
-        return self._recognize(pack([strokes]), _checked(top_k))[0]
+        return self._recognize(pack([strokes]), _checked(top_k), self._allowed(only))[0]
 
-    def recognize_batch(self, list_of_strokes: Iterable[Strokes], top_k: int = 10) -> list[list[Candidate]]:
+    def recognize_batch(
+        self, list_of_strokes: Iterable[Strokes], top_k: int = 10, only: Iterable[str] | None = None
+    ) -> list[list[Candidate]]:
         """`recognize` for many samples, at a fraction of the time for each."""
-        inks, top_k = list(list_of_strokes), _checked(top_k)
+        inks, top_k, allowed = list(list_of_strokes), _checked(top_k), self._allowed(only)
         results = []
         for start in range(0, len(inks), _CHUNK):
-            results += self._recognize(pack(inks[start : start + _CHUNK], first_number=start + 1), top_k)
+            results += self._recognize(pack(inks[start : start + _CHUNK], first_number=start + 1), top_k, allowed)
         return results
 
-    def recognize_line(self, strokes: Strokes, top_k: int = 10) -> Line:
+    def recognize_line(self, strokes: Strokes, top_k: int = 10) -> "Line":
         """The text of one line, written from left to right, with up to `top_k` alternatives. It needs a text model."""
-        model = line_model(self.model)
-        return model.read(model.lattice(LineFrame(pack([strokes]))), _checked(top_k))
+        model = self.model
+        from hwr_lightning.text.frame import LineFrame
+        from hwr_lightning.text.line_model import line_model
 
-    def check_order(self, strokes: Strokes, label: str) -> OrderCheck:
+        reader = line_model(model)
+        return reader.read(reader.lattice(LineFrame(pack([strokes]))), _checked(top_k))
+
+    def check_order(self, strokes: Strokes, label: str) -> "OrderCheck":
         """How the strokes compare with the standard way to write `label`. It needs a stroke-matching model."""
-        return check_order(self.model, strokes, label)
+        model = self.model
+        from hwr_lightning.inference.stroke_order import check_order
 
-    @torch.inference_mode()
-    def _recognize(self, ink: InkBatch, top_k: int) -> list[list[Candidate]]:
-        model, labels = self.model, self.model.labels
-        scores, classes = model.shortlist(model.prepare(ink), top_k)
-        best, places = scores.topk(min(top_k, scores.shape[1]))  # by score: probabilities can underflow to a tie
-        probabilities = (scores / model.temperature).softmax(1).gather(1, places)
-        rows = zip(classes.gather(1, places).tolist(), probabilities.tolist(), best.tolist(), strict=True)
+        return check_order(model, strokes, label)
+
+    def _allowed(self, only: Iterable[str] | None) -> np.ndarray | None:
+        if only is None:
+            return None
+        labels = list(only)
+        if unknown := [str(label) for label in labels if label not in self._numbers]:
+            raise ConfigError(f"only: the model does not know {abridge(unknown):.80}")
+        if not labels:
+            raise ConfigError("only: it names no label")
+        return np.unique([self._numbers[label] for label in labels])
+
+    def _recognize(self, ink: InkBatch, top_k: int, allowed: np.ndarray | None) -> list[list[Candidate]]:
+        logits, classes = (
+            self.engine.shortlist(ink, top_k) if allowed is None else self._restricted(ink, top_k, allowed)
+        )
+        # Ranked by logit, because probabilities can underflow to a tie.
+        rows, behind = np.arange(len(logits))[:, None], logits - logits.max(1, keepdims=True)
+        if logits.shape[1] > 8 * top_k:
+            places = np.argpartition(-behind, top_k)[:, :top_k]
+            places = places[rows, (-behind[rows, places]).argsort(1, kind="stable")]
+        else:
+            places = (-behind).argsort(1, kind="stable")[:, :top_k]
+        best, labels = behind[rows, places].astype(float), self.engine.labels
+        probabilities = np.exp(best) / np.exp(np.maximum(behind, -60)).sum(1, keepdims=True)
+        scored = (best > -np.inf).sum(1).tolist()
         return [
-            [
-                Candidate(labels[index], probability)
-                for index, probability, score in zip(*row, strict=True)
-                if score > -math.inf
-            ]
-            for row in rows
+            list(map(Candidate._make, zip(map(labels.__getitem__, row[:count]), values, strict=False)))
+            for row, values, count in zip(classes[rows, places].tolist(), probabilities.tolist(), scored, strict=True)
         ]
 
-
-def line_model(model: Scorer) -> LineModel:
-    """The model, if it reads lines."""
-    if not isinstance(model, LineModel):
-        raise ModelError(f"a model of kind {model.kind} reads no lines; train one with experiment=text_lines")
-    return model
+    def _restricted(self, ink: InkBatch, top_k: int, allowed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """A large set is likely to fill the ordinary shortlist. If it does not, all its classes are scored."""
+        if len(allowed) > _FEW_CLASSES:
+            logits, classes = self.engine.shortlist(ink, 4 * top_k)
+            logits = np.where(np.isin(classes, allowed), logits, -np.inf)
+            if (np.isfinite(logits).sum(1) >= top_k).all():
+                return logits, classes
+        logits = np.hstack(
+            [self.engine.score(ink, part) for part in np.array_split(allowed, -(-len(allowed) // _FEW_CLASSES))]
+        )
+        logits[np.isinf(logits).all(1)] = 0  # the model can score none of them, so they are all alike
+        return logits, np.broadcast_to(allowed, logits.shape)
 
 
 def _checked(top_k: int) -> int:
     if not isinstance(top_k, Integral) or top_k < 1:
-        raise ConfigError(f"top_k must be a whole number from 1 up, not {top_k!r}")
+        raise ConfigError(f"top_k must be a whole number from 1 up, not {top_k!r:.40}")
     return int(top_k)

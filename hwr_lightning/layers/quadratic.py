@@ -26,7 +26,7 @@ def mqdf_distances(
 def _project(offset: Tensor, classes: Tensor, axes: Tensor) -> Tensor:
     """offset[i] @ axes[classes[i]], as (pairs, k)."""
     _, n, k = axes.shape
-    if k == 0 or torch.is_grad_enabled():
+    if k == 0 or torch.is_grad_enabled() or torch.compiler.is_exporting():
         return (offset[:, None] @ axes.index_select(0, classes))[:, 0]
     # A weighted bag of n rows reads the axes where they lie; copying them out first costs more than the product.
     rows = (classes * n).int()[:, None] + torch.arange(n, dtype=torch.int32, device=classes.device)

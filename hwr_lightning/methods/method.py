@@ -16,10 +16,9 @@ from hwr_lightning.data.module import InkData
 from hwr_lightning.errors import ConfigError, ModelError, abridge
 from hwr_lightning.features.featurizer import Featurizer
 from hwr_lightning.methods.metrics import Calibration, TopK
-from hwr_lightning.models.scorer import Scorer
+from hwr_lightning.models.scorer import CHECKPOINT_VERSION, Scorer
 from hwr_lightning.settings import Settings
 
-CHECKPOINT_VERSION = 1
 _RANKED = 20
 Model = TypeVar("Model", bound=Scorer)
 

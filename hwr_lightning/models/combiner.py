@@ -28,6 +28,7 @@ class Combiner(Scorer):
     """Every part is a member. `group_of` gives each class its row of `weights`."""
 
     kind = "mce_combiner"
+    has_fixed_graph = True
     settings_type = CombinerSettings
     settings: CombinerSettings
     group_of: Tensor

@@ -66,6 +66,7 @@ class ConfusionHeads(Scorer):
     """
 
     kind = "confusion_heads"
+    has_fixed_graph = True
     settings_type = HeadSettings
     settings: HeadSettings
 
@@ -98,7 +99,9 @@ class ConfusionHeads(Scorer):
         if scores.shape[1] > 1 and len(self.heads.weights):
             best, places = scores.topk(min(max(self.settings.reranked, 2), scores.shape[1]))
             close = best > best[:, :1] - self.settings.margin * base.temperature
-            if len(rows := close[:, 1].nonzero()[:, 0]):
+            exporting = torch.compiler.is_exporting()  # a graph cannot skip the samples that are beyond doubt
+            rows = torch.arange(x.shape[0], device=x.device) if exporting else close[:, 1].nonzero()[:, 0]
+            if exporting or len(rows):
                 places, best, close = (values[rows, : self.settings.reranked] for values in (places, best, close))
                 scores[rows[:, None], places] = self._rerank(x[rows], classes[rows[:, None], places], best, close)
         return scores, classes
@@ -111,7 +114,7 @@ class ConfusionHeads(Scorer):
         owners = heads.head_of[entries].masked_fill(entries < 0, -1)
         # same[b, h, m, e]: entry e of class m is in the first choice's head h
         same = (owners[:, 0, :, None, None] == owners[:, None]) & (entries >= 0)[:, None]
-        has_class, slot = same.max(3)
+        has_class, slot = same.any(3), same.int().argmax(3)
         votes_at_all = (has_class | ~contends[:, None]).all(2) & (contends.sum(1, keepdim=True) > 1)
         row, head, member = (votes_at_all[..., None] & contends[:, None]).nonzero().unbind(1)
         entry = entries[row, member, slot[row, head, member]]
@@ -122,8 +125,10 @@ class ConfusionHeads(Scorer):
             weights[:, 0] * scores[row, member] + (weights[:, 1:-1] * squares).sum(1) + weights[:, -1]
         )
         votes = torch.zeros_like(classes).scatter_add_(1, outputs.argmax(2), votes_at_all.long())
-        by_votes = votes.masked_fill(~contends, -1).argsort(dim=1, descending=True, stable=True)
-        by_score = contends.byte().argsort(dim=1, descending=True, stable=True)
+        width, ties = classes.shape[1], torch.arange(classes.shape[1], device=x.device)
+        by_votes, by_score = (
+            (key * width - ties).topk(width).indices for key in (votes + contends.long(), contends.long())
+        )
         return scores.scatter(1, by_votes, scores.gather(1, by_score))
 
     def forward(self, inputs: Inputs, candidates: Tensor | None = None) -> Tensor:

@@ -31,6 +31,7 @@ class Mqdf(Scorer):
     """
 
     kind = "mqdf"
+    has_fixed_graph = True
     settings_type = MqdfSettings
     settings: MqdfSettings
     coarse_weight: Tensor
@@ -55,6 +56,14 @@ class Mqdf(Scorer):
         """Bring the coarse stage up to date with the means."""
         self.coarse_weight.copy_(self.means.T[: len(self.coarse_weight)])
         self.coarse_bias.copy_(self.coarse_weight.square().sum(0) / -2)
+
+    @torch.no_grad()
+    def keep_axes(self, count: int) -> None:
+        """Drop all but each class's `count` strongest axes."""
+        if count < self.axes.shape[-1]:
+            values, strongest = self.log_eigenvalues.topk(count)
+            self.axes = nn.Parameter(self.axes.gather(2, strongest[:, None].expand(-1, self.axes.shape[1], -1)))
+            self.log_eigenvalues, self.settings = nn.Parameter(values), self.settings.model_copy(update={"axes": count})
 
     def project(self, inputs: Inputs) -> Tensor:
         """(batch, dims)."""

@@ -74,6 +74,7 @@ class Network(Scorer):
     """It has a branch for each kind of features that it is given."""
 
     kind = "network"
+    has_fixed_graph = True
     settings_type = NetworkSettings
     settings: NetworkSettings
 

@@ -12,6 +12,7 @@ from hwr_lightning.ink.batch import InkBatch
 from hwr_lightning.settings import Settings
 
 Inputs = Mapping[str, Tensor]
+CHECKPOINT_VERSION = 1  # a checkpoint holds `describe()` as JSON, and the state dict under "model."
 
 
 def inputs_of(part: str, inputs: Inputs) -> Inputs:
@@ -28,6 +29,7 @@ class Scorer(nn.Module, ABC):
 
     kind: ClassVar[str]
     settings_type: ClassVar[type[Settings]]
+    has_fixed_graph: ClassVar[bool] = False  # whether it runs the same operations on any ink, as ONNX needs
     temperature: Tensor
     features: Featurizer
 
@@ -67,7 +69,7 @@ class Scorer(nn.Module, ABC):
 
     def spread(self, scores: Tensor, classes: Tensor) -> Tensor:
         """(batch, classes) from a shortlist."""
-        return scores.new_full((len(scores), len(self.labels)), -torch.inf).scatter(1, classes, scores)
+        return scores.new_full((scores.shape[0], len(self.labels)), -torch.inf).scatter(1, classes, scores)
 
     def part(self, name: str) -> "Scorer":
         return cast(Scorer, self.parts[name])
@@ -87,11 +89,12 @@ class Scorer(nn.Module, ABC):
 
     def describe(self) -> dict[str, Any]:
         """All but the tensors, as JSON values."""
+        settings = self.settings.model_dump(mode="json")  # a method's settings hold those of its model, and more
         return {
             "kind": self.kind,
             "labels": self.labels,
             "features": self.features.describe(),
-            "settings": self.settings.model_dump(mode="json", include=set(self.settings_type.model_fields)),
+            "settings": {name: settings[name] for name in self.settings_type.model_fields},
             "credits": self.credits,
             "parts": {name: {**self.part(name).describe(), "labels": None} for name in self.parts},
         }

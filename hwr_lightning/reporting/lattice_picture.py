@@ -4,13 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from hwr_lightning.inference.recognizer import line_model
 from hwr_lightning.ink.batch import pack
 from hwr_lightning.ink.sample import Sample
 from hwr_lightning.ink.simplify import simplify
 from hwr_lightning.models.scorer import Scorer
 from hwr_lightning.text.frame import LineFrame
-from hwr_lightning.text.line_model import Line
+from hwr_lightning.text.line_model import Line, line_model
 
 _INK_HEIGHT, _MOST_WIDTH, _ROW = 90, 1100, 22
 _COLOURS = ("#1d4ed8", "#b45309")

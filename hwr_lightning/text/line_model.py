@@ -1,7 +1,7 @@
 """A character model, with all that it needs to read a line."""
 
 from collections.abc import Mapping, Sequence
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import torch
@@ -62,6 +62,12 @@ class Line(NamedTuple):
     text: str
     characters: list[LineCharacter]
     alternatives: list[Alternative]
+
+    def as_json(self) -> dict[str, Any]:
+        characters, alternatives = (
+            [item._asdict() for item in items] for items in (self.characters, self.alternatives)
+        )
+        return {"text": self.text, "characters": characters, "alternatives": alternatives}
 
 
 def spans_of(frame: LineFrame, bounds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -195,3 +201,10 @@ class LineModel(Scorer):
         return Line(
             next(iter(texts)), characters, [Alternative(t, odds / sum(texts.values())) for t, odds in texts.items()]
         )
+
+
+def line_model(model: Scorer) -> LineModel:
+    """The model, if it reads lines."""
+    if not isinstance(model, LineModel):
+        raise ModelError(f"a model of kind {model.kind} reads no lines; train one with experiment=text_lines")
+    return model

@@ -1,7 +1,6 @@
 """Checkpoints: written whole after each epoch, and read without running any code."""
 
 import math
-import zipfile
 from pathlib import Path
 from typing import Any
 
@@ -11,23 +10,7 @@ from pytorch_lightning.callbacks import Checkpoint, EarlyStopping
 from pytorch_lightning.plugins.io import TorchCheckpointIO
 
 from hwr_lightning.atomic import atomic_write
-from hwr_lightning.errors import ModelError
-from hwr_lightning.methods.method import CHECKPOINT_VERSION
-
-
-def read_checkpoint(path: Path) -> dict[str, Any]:
-    """A checkpoint of this project, on the CPU. Raises ModelError."""
-    try:
-        with zipfile.ZipFile(path) as archive:  # torch checks neither the sizes nor the checksums
-            if sum(info.file_size for info in archive.infolist()) > path.stat().st_size or archive.testzip():
-                raise ValueError
-        checkpoint = torch.load(path, map_location="cpu", weights_only=True)
-        version = checkpoint["hwr"]["format_version"]
-    except Exception:  # the unpickler can fail in any way at all
-        raise ModelError(f"{path}: not an hwr checkpoint, or a damaged one") from None
-    if version != CHECKPOINT_VERSION:
-        raise ModelError(f"{path}: checkpoint format version {version!r:.20} needs a newer hwr_lightning")
-    return checkpoint
+from hwr_lightning.inference.checkpoint_file import read_checkpoint
 
 
 class SafeCheckpointIO(TorchCheckpointIO):

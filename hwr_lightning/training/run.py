@@ -15,11 +15,12 @@ from pytorch_lightning.utilities import rank_zero_only
 from hwr_lightning.data.module import InkData
 from hwr_lightning.errors import ConfigError
 from hwr_lightning.features.featurizer import Featurizer
+from hwr_lightning.inference.checkpoint_file import read_checkpoint
 from hwr_lightning.inference.model_file import load_model, save_model
 from hwr_lightning.methods.method import Method, Task
 from hwr_lightning.models.scorer import Scorer
 from hwr_lightning.training import run_folder
-from hwr_lightning.training.checkpoints import EpochCheckpoint, read_checkpoint
+from hwr_lightning.training.checkpoints import EpochCheckpoint
 from hwr_lightning.training.config import RunConfig, target_of
 from hwr_lightning.training.history import History
 from hwr_lightning.training.outputs import write_outputs

@@ -7,6 +7,7 @@ import torch
 
 from hwr_lightning import ModelError, Recognizer
 from hwr_lightning.data import kanjivg
+from hwr_lightning.inference.checkpoint_file import read_checkpoint
 from hwr_lightning.inference.evaluation import evaluate
 from hwr_lightning.inference.model_file import assemble, load_model
 from hwr_lightning.ink.batch import pack
@@ -14,7 +15,6 @@ from hwr_lightning.ink.simplify import simplify
 from hwr_lightning.methods.order_variants import cluster_orders, written_orders
 from hwr_lightning.methods.scpr_dictionary import basic_parts, off_stroke_category, sub_stroke_category
 from hwr_lightning.models.scpr_hmm import adapted_sigma, displacement_gain
-from hwr_lightning.training.checkpoints import read_checkpoint
 from tests.support import CLASSES, hwr, synthetic, train, write_ink
 
 both = pytest.mark.parametrize("name", ["scpr_hmm", "mrf"])

@@ -4,10 +4,10 @@ import torch
 from omegaconf import OmegaConf
 
 from hwr_lightning.features.featurizer import Featurizer
+from hwr_lightning.inference.checkpoint_file import read_checkpoint
 from hwr_lightning.methods.gradient import OptimizerSettings
 from hwr_lightning.methods.network import NetworkFit
 from hwr_lightning.models.network import Network
-from hwr_lightning.training.checkpoints import read_checkpoint
 from hwr_lightning.training.launch import CONF
 from tests.support import hwr, refused, tiny, train
 

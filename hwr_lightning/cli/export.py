@@ -1,0 +1,58 @@
+"""Write a model file to ship.
+
+examples:
+  hwr export runs/nn8/checkpoints/last.ckpt nn8.hwr
+  hwr export runs/mqdf/model.hwr small.hwr --precision int8
+  hwr export runs/mqdf/model.hwr model.onnx
+"""
+
+import argparse
+import zipfile
+from pathlib import Path
+
+from hwr_lightning.cli.ink_arguments import positive
+from hwr_lightning.errors import ConfigError, ModelError
+
+_INT8_AXES = 24
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("source", type=Path, metavar="CHECKPOINT_OR_MODEL")
+    parser.add_argument("out", type=Path, metavar="OUT", help="ends in .hwr or .onnx")
+    parser.add_argument(
+        "--precision", choices=("float32", "float16", "int8"), default="float32", help="of a .hwr file's weights"
+    )
+    parser.add_argument(
+        "--axes", type=positive, metavar="K", help=f"keep MQDF's strongest K axes (int8: {_INT8_AXES}; else all)"
+    )
+    parser.add_argument("--overwrite", action="store_true", help="replace OUT if it exists")
+
+
+def run(args: argparse.Namespace) -> None:
+    suffix = args.out.suffix.lower()
+    if suffix not in (".hwr", ".onnx"):
+        raise ConfigError(f"{args.out}: the name must end in .hwr or .onnx")
+    if suffix == ".onnx" and args.precision != "float32":
+        raise ConfigError("--precision is for .hwr files; an ONNX file is float32")
+    if args.out.exists() and not args.overwrite:
+        raise ConfigError(f"{args.out}: already exists; add --overwrite to replace it")
+
+    from hwr_lightning.inference.checkpoint_file import model_in_checkpoint
+    from hwr_lightning.inference.model_file import load_model, save_model
+    from hwr_lightning.inference.onnx_export import export_onnx
+    from hwr_lightning.models.mqdf import Mqdf
+
+    is_checkpoint = args.source.is_file() and (args.source.suffix == ".ckpt" or zipfile.is_zipfile(args.source))
+    model = model_in_checkpoint(args.source) if is_checkpoint else load_model(args.source)
+    if axes := args.axes or (_INT8_AXES if args.precision == "int8" else None):
+        for module in model.modules():
+            if isinstance(module, Mqdf):
+                module.keep_axes(axes)
+    if suffix == ".hwr":
+        save_model(model, args.out, args.precision)
+    else:
+        try:
+            export_onnx(model, args.out)
+        except ModelError as error:
+            raise ModelError(f"{args.source}: {error}") from None
+    print(f"{args.out}: {model.kind}, {len(model.labels):,} classes, {args.out.stat().st_size / 1e6:.1f} MB")

@@ -1,0 +1,43 @@
+"""Reading a training checkpoint without running any code, and without Lightning."""
+
+import json
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import torch
+
+from hwr_lightning.errors import ConfigError, ModelError
+from hwr_lightning.inference.model_file import assemble
+from hwr_lightning.models.scorer import CHECKPOINT_VERSION, Scorer
+
+
+def read_checkpoint(path: Path) -> dict[str, Any]:
+    """A checkpoint of this project, on the CPU. Raises ModelError."""
+    try:
+        with zipfile.ZipFile(path) as archive:  # torch checks neither the sizes nor the checksums
+            if sum(info.file_size for info in archive.infolist()) > path.stat().st_size or archive.testzip():
+                raise ValueError
+        checkpoint = torch.load(path, map_location="cpu", weights_only=True)
+        version = checkpoint["hwr"]["format_version"]
+    except Exception:  # the unpickler can fail in any way at all
+        raise ModelError(f"{path}: not an hwr checkpoint, or a damaged one") from None
+    if version != CHECKPOINT_VERSION:
+        raise ModelError(f"{path}: checkpoint format version {version!r:.20} needs a newer hwr_lightning")
+    return checkpoint
+
+
+def model_in_checkpoint(path: Path) -> Scorer:
+    """The model as it was at the end of the checkpoint's epoch."""
+    checkpoint = read_checkpoint(path)
+    try:
+        tensors = {k.removeprefix("model."): v for k, v in checkpoint["state_dict"].items() if k.startswith("model.")}
+        if (
+            sum(tensor.nbytes for tensor in tensors.values()) > 2 * path.stat().st_size
+        ):  # strides of 0 can claim any size
+            raise ModelError("damaged: its tensors are larger than the file")
+        return assemble(json.loads(checkpoint["hwr"]["model"]), tensors)
+    except (ModelError, ConfigError) as error:
+        raise ModelError(f"{path}: {error}") from None
+    except (KeyError, TypeError, AttributeError, ValueError, RuntimeError):
+        raise ModelError(f"{path}: damaged: it does not describe a model") from None

@@ -1,0 +1,102 @@
+"""What a recogniser asks of whatever runs its model, and the ONNX Runtime way of doing it."""
+
+import json
+import os
+from abc import ABC, abstractmethod
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from pydantic import Field
+
+from hwr_lightning.errors import ConfigError, ModelError
+from hwr_lightning.features.featurizer import Featurizer
+from hwr_lightning.ink.batch import InkBatch
+from hwr_lightning.settings import Settings
+
+if TYPE_CHECKING:
+    from hwr_lightning.models.scorer import Scorer
+
+ONNX_VERSION = 1
+ONNX_KEY = "hwr"
+
+
+class Engine(ABC):
+    """Logits are calibrated: their softmax is the probability."""
+
+    labels: list[str]
+    description: dict[str, Any]
+    model: "Scorer | None" = None
+
+    @abstractmethod
+    def shortlist(self, ink: InkBatch, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """(logits, classes), both (samples, m), with `count` classes at least if the engine can."""
+
+    @abstractmethod
+    def score(self, ink: InkBatch, classes: np.ndarray) -> np.ndarray:
+        """(samples, len(classes)): the logits of the same classes for every sample."""
+
+
+def is_onnx(path: Path) -> bool:
+    return path.suffix.lower() == ".onnx"
+
+
+class _Header(Settings):
+    format_version: int
+    kind: str
+    labels: list[str] = Field(min_length=1)
+    inputs: dict[str, dict[str, Any]]
+    credits: list[str]
+
+
+class OnnxEngine(Engine):
+    """A file from `hwr export`. See docs/deployment.md for its inputs and outputs."""
+
+    def __init__(self, path: Path) -> None:
+        os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
+        try:
+            import onnxruntime
+        except ImportError:
+            raise ModelError(f"{path}: reading it needs ONNX Runtime: pip install onnxruntime") from None
+        if not path.is_file():
+            raise ModelError(f"{path}: no such file")
+        options, self.path = onnxruntime.SessionOptions(), path
+        options.log_severity_level = 4
+        try:
+            # From bytes, a graph has no folder in which to find other files; unfolded, it cannot grow while it loads.
+            self.session = onnxruntime.InferenceSession(
+                path.read_bytes(),
+                options,
+                ["CPUExecutionProvider"],
+                disabled_optimizers=["ConstantFolding"],
+                enable_fallback=False,
+            )
+        except Exception:  # ONNX Runtime's errors have no common base
+            raise ModelError(f"{path}: not an ONNX file, or a damaged or truncated one") from None
+        try:
+            self.description = json.loads(self.session.get_modelmeta().custom_metadata_map[ONNX_KEY])
+            if (version := self.description["format_version"]) != ONNX_VERSION:
+                raise ModelError(f"{path}: its format version is {version!r:.20}; upgrade hwr_lightning")
+            header = _Header.parse(self.description, "")
+            self.features = {
+                name: Featurizer.parse({name.rpartition("/")[2]: own}) for name, own in header.inputs.items()
+            }
+        except (KeyError, TypeError, RecursionError, json.JSONDecodeError, ConfigError):
+            raise ModelError(f"{path}: an ONNX file, but its hwr description is missing or damaged") from None
+        self.labels = header.labels
+
+    def _run(self, outputs: list[str], ink: InkBatch, asked: np.ndarray) -> list[np.ndarray]:
+        inputs = {name: values for name, own in self.features.items() for values in own(ink).values()}
+        try:
+            return self.session.run(outputs, inputs | {"asked": asked})
+        except Exception as error:
+            raise ModelError(f"{self.path}: damaged: {' '.join(str(error).split()):.200}") from None
+
+    def shortlist(self, ink: InkBatch, count: int) -> tuple[np.ndarray, np.ndarray]:
+        logits, classes = self._run(["logits", "classes"], ink, np.zeros(1, np.int64))
+        if not (np.isfinite(logits).any(1).all() and 0 <= classes.min() <= classes.max() < len(self.labels)):
+            raise ModelError(f"{self.path}: damaged: it answers with no class, or one that it has no label for")
+        return logits, classes
+
+    def score(self, ink: InkBatch, classes: np.ndarray) -> np.ndarray:
+        return self._run(["asked_logits"], ink, classes.astype(np.int64))[0]

@@ -1,0 +1,25 @@
+"""Running a model with torch."""
+
+import numpy as np
+import torch
+
+from hwr_lightning.inference.engine import Engine
+from hwr_lightning.ink.batch import InkBatch
+from hwr_lightning.models.scorer import Scorer
+
+
+class TorchEngine(Engine):
+    model: Scorer
+
+    def __init__(self, model: Scorer) -> None:
+        self.model, self.labels, self.description = model.eval(), model.labels, model.describe()
+
+    @torch.inference_mode()
+    def shortlist(self, ink: InkBatch, count: int) -> tuple[np.ndarray, np.ndarray]:
+        scores, classes = self.model.shortlist(self.model.prepare(ink), count)
+        return (scores / self.model.temperature).numpy(force=True), classes.numpy(force=True)
+
+    @torch.inference_mode()
+    def score(self, ink: InkBatch, classes: np.ndarray) -> np.ndarray:
+        asked = torch.from_numpy(classes).to(self.model.temperature.device).expand(ink.size, -1)
+        return (self.model(self.model.prepare(ink), asked) / self.model.temperature).numpy(force=True)

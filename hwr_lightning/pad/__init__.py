@@ -1,0 +1,1 @@
+"""A local drawing pad and its JSON API."""

@@ -1,0 +1,102 @@
+import http.client
+import json
+import os
+from concurrent.futures import ThreadPoolExecutor
+from urllib.parse import urlsplit
+
+import pytest
+
+from hwr_lightning import read_ink
+from hwr_lightning.ink.sample import make_sample
+from hwr_lightning.pad.collection import Collection
+from tests.support import CROSS, hwr, refused
+
+
+@pytest.fixture(scope="module")
+def collected(tmp_path_factory):
+    return tmp_path_factory.mktemp("pad") / "ink.jsonl"
+
+
+@pytest.fixture(scope="module")
+def port(serve, model_file, collected):
+    return urlsplit(serve(model_file, "--collect", collected)).port
+
+
+def ask(port, route, body=None, **headers):
+    connection = http.client.HTTPConnection("127.0.0.1", port, timeout=60)
+    data = body if body is None or isinstance(body, bytes) else json.dumps(body)
+    connection.request(
+        "GET" if body is None else "POST", f"/api/{route}", data, {"Content-Type": "application/json"} | headers
+    )
+    response = connection.getresponse()
+    result = response.status, json.loads(response.read())
+    connection.close()
+    return result
+
+
+def test_recognising(port):
+    assert ask(port, "model")[1].items() >= {"kind": "mqdf", "lines": False, "collecting": True}.items()
+    status, result = ask(port, "recognize", {"strokes": CROSS, "top_k": 2}, Origin=f"http://127.0.0.1:{port}")
+    assert status == 200 and len(result["candidates"]) == 2 and result["candidates"][0]["label"] == "十"
+    assert ask(port, "recognize", {"strokes": CROSS, "only": "口"})[1] == {
+        "candidates": [{"label": "口", "probability": 1}]
+    }
+
+
+@pytest.mark.parametrize(
+    ("route", "body", "headers", "status", "reason"),
+    [
+        ("model", None, {"Host": "rebound.test"}, 403, "Host"),
+        ("model", None, {"Host": "[oops"}, 403, "Host"),
+        ("samples", {"strokes": CROSS, "label": "x"}, {"Origin": "http://other.test"}, 403, "Origin"),
+        ("samples", {"strokes": CROSS, "label": "x"}, {"Origin": "http://127.0.0.1:1"}, 403, "Origin"),
+        ("recognize", {"strokes": CROSS}, {"Content-Type": "text/plain"}, 415, "application/json"),
+        ("recognize", b"{", {}, 400, "JSON"),
+        ("recognize", b"[" * 50_000, {}, 400, "JSON"),
+        ("recognize", [], {}, 400, "strokes"),
+        ("recognize", b" " * ((1 << 20) + 1), {}, 413, "bytes"),
+        ("recognize", {"strokes": [[[0, 0]] * 20_001]}, {}, 413, "points"),
+        ("recognize", {"strokes": []}, {}, 422, "empty"),
+        ("recognize", {"strokes": [[[0, float("nan")]]]}, {}, 422, "stroke 1, point 1"),
+        ("recognize", {"strokes": CROSS, "top_k": 0}, {}, 422, "top_k"),
+        ("line", {"strokes": CROSS}, {}, 422, "text_lines"),
+        ("check-order", {"strokes": CROSS, "label": "十"}, {}, 422, "cube_search"),
+        ("samples", {"strokes": CROSS, "label": " "}, {}, 422, "label"),
+        ("samples", {"strokes": CROSS, "label": "\ud800"}, {}, 422, "label"),
+        ("nothing", None, {}, 404, "Not Found"),
+    ],
+    ids=lambda value: str(value)[:12],
+)
+def test_bad_requests_get_a_reason(port, route, body, headers, status, reason):
+    found, result = ask(port, route, body, **headers)
+    assert found == status and reason in result["error"]
+
+
+def test_eight_clients_lose_nothing(port, collected):
+    def client(number):
+        bodies = [{"strokes": CROSS, "label": f"{number}-{turn}"} for turn in range(15)]
+        return [ask(port, route, body)[0] for body in bodies for route in ("recognize", "samples")]
+
+    with ThreadPoolExecutor(8) as pool:
+        assert {status for statuses in pool.map(client, range(8)) for status in statuses} == {200}
+    assert sorted(s.label for s in read_ink(collected)) == sorted(f"{n}-{turn}" for n in range(8) for turn in range(15))
+
+
+def test_a_collection_is_never_left_with_half_a_line(tmp_path, monkeypatch):
+    path = tmp_path / "ink.jsonl"
+    path.write_text('{"label": "a", "strokes": [[[0, 0]]]}')
+    collection = Collection(path)
+    collection.add(make_sample(CROSS, "b"))
+
+    def full(descriptor):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(os, "fsync", full)
+    with pytest.raises(OSError, match="No space"):
+        collection.add(make_sample(CROSS, "c"))
+    assert [sample.label for sample in read_ink(path)] == ["a", "b"]
+
+
+def test_refusing_to_start(port, model_file):
+    assert refused(hwr("serve", model_file, "--port", port), "cannot listen", port)
+    assert refused(hwr("serve", model_file, "--port", 0, "--collect", model_file), "other than JSON Lines")

@@ -1,0 +1,111 @@
+"""The page in a real Chromium."""
+
+import shutil
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from hwr_lightning import Recognizer, read_ink
+from tests.support import BOX, CROSS, hwr
+
+EVIL = "<img src=x onerror=alert(1)>"
+DESKTOP, PHONE = {"width": 1100, "height": 700}, {"width": 360, "height": 740}
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if (path := shutil.which("chromium") or shutil.which("chromium-browser")) is None:
+        pytest.skip("Chromium is not on the PATH")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(
+            executable_path=path, args=["--disable-background-networking", "--disable-quic"]
+        )
+
+
+def open_pad(browser, address, viewport=DESKTOP):
+    page = browser.new_context(
+        viewport=viewport, has_touch=viewport is PHONE, permissions=["clipboard-read", "clipboard-write"]
+    ).new_page()
+    page.trouble = []
+    page.on("pageerror", lambda error: page.trouble.append(error))
+    page.on("request", lambda request: request.url.startswith(address) or page.trouble.append(request.url))
+    page.goto(address)
+    expect(page.locator("#model")).to_contain_text("classes")
+    return page
+
+
+def draw(page, strokes, device="mouse", left=0):
+    """Ink in a square of 100, by the browser's own input events."""
+    box, session = page.locator("#pad").bounding_box(), page.context.new_cdp_session(page)
+    for stroke in strokes:
+        points = [
+            {
+                "x": box["x"] + (15 + left + 0.7 * x) * box["height"] / 100,
+                "y": box["y"] + (15 + 0.7 * y) * box["height"] / 100,
+            }
+            for x, y in stroke
+        ]
+        for phase, point in zip([0, *[1] * (len(points) - 1), 2], [*points, points[-1]], strict=True):
+            if device == "touch":
+                session.send(
+                    "Input.dispatchTouchEvent",
+                    {"type": ("touchStart", "touchMove", "touchEnd")[phase], "touchPoints": [point][: phase < 2]},
+                )
+            else:
+                kind = ("mousePressed", "mouseMoved", "mouseReleased")[phase]
+                session.send(
+                    "Input.dispatchMouseEvent",
+                    {"type": kind, **point, "button": "left", "buttons": int(phase < 2), "pointerType": device},
+                )
+
+
+def best(page):
+    return page.locator("#candidates span").first
+
+
+def test_draw_correct_fine_tune_export(browser, serve, model_file, tmp_path):
+    ink = tmp_path / "ink.jsonl"
+    address = serve(model_file, "--collect", ink)
+    for device, viewport in (("mouse", DESKTOP), ("pen", DESKTOP), ("touch", PHONE)):
+        page = open_pad(browser, address, viewport)
+        draw(page, CROSS, device)
+        expect(best(page)).to_have_text("十")
+        best(page).click()
+        expect(page.locator("#status")).to_have_text("Copied 十")
+        assert page.evaluate("navigator.clipboard.readText()") == "十"
+        page.click("#undo")
+        expect(best(page)).to_have_text("一")
+        page.click("#clear")
+        expect(page.locator("#candidates li")).to_have_count(0)
+        draw(page, [[[0, 0], [100, 100]], [[100, 0], [0, 100]]], device)
+        page.fill("#label", EVIL)
+        page.click("#save")
+        expect(page.locator("#status")).to_have_text(f"Saved as {EVIL}")
+        assert page.evaluate("document.documentElement.scrollWidth") <= viewport["width"] and not page.trouble
+    assert [(sample.label, len(sample.strokes)) for sample in read_ink(ink)] == [(EVIL, 2)] * 3
+
+    assert (
+        hwr("train", f"init_from={model_file}", "data=files", f"data.train={ink}", f"run_dir={tmp_path}/mine").code == 0
+    )
+    assert hwr("export", tmp_path / "mine/model.hwr", tmp_path / "mine.hwr", "--precision", "int8").code == 0
+    assert Recognizer.load(tmp_path / "mine.hwr").recognize(BOX)[0].label == "口"
+    page = open_pad(browser, serve(tmp_path / "mine.hwr"))
+    draw(page, [[[0, 0], [100, 100]], [[100, 0], [0, 100]]])
+    expect(best(page)).to_have_text(EVIL)
+    assert page.locator("img").count() == 0 and not page.locator("#save").is_visible()
+
+
+def test_stroke_order_feedback_is_drawn_on_the_ink(browser, serve, runs):
+    page = open_pad(browser, serve(runs("cube_search") / "model.hwr"))
+    draw(page, [CROSS[1], CROSS[0]])
+    expect(page.locator("#pad text")).to_have_text(["2", "1"])
+    expect(page.locator("#pad .wrong")).to_have_count(1)
+    expect(page.locator("#feedback")).to_contain_text("Out of order")
+
+
+def test_line_mode(browser, serve, runs):
+    page = open_pad(browser, serve(runs("text_lines") / "model.hwr"))
+    draw(page, CROSS)
+    draw(page, BOX, left=90)
+    expect(best(page)).to_have_text("十口", timeout=60_000)
+    assert not page.trouble
