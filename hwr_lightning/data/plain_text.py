@@ -1,5 +1,6 @@
 """Text for language models and training lines."""
 
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,7 @@ _WORDS = 600_000
 _PUNCTUATION = {"、": 0.05, "。": 0.04}  # the list has none
 
 
+@lru_cache(maxsize=1)
 def words_at_random(seed: int) -> str:
     """Japanese words in proportion to their frequency. It knows how words are spelt, and nothing of their order."""
     from wordfreq import get_frequency_dict

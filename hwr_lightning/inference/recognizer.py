@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable
+from functools import partial
 from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple, Self
@@ -18,13 +19,16 @@ if TYPE_CHECKING:
     from hwr_lightning.models.scorer import Scorer
     from hwr_lightning.text.line_model import Line
 
-_CHUNK = 64  # samples scored together; more would only leave the processor's cache
+_CHUNK = 128  # samples scored together; more would only leave the processor's cache
 _FEW_CLASSES = 300  # a restriction to no more than these has them all scored
 
 
 class Candidate(NamedTuple):
     label: str
     probability: float
+
+
+_candidate = partial(tuple.__new__, Candidate)  # Candidate._make, without a Python call for each
 
 
 class Recognizer:
@@ -123,7 +127,7 @@ class Recognizer:
         probabilities = np.exp(best) / np.exp(np.maximum(behind, -60)).sum(1, keepdims=True)
         scored = (best > -np.inf).sum(1).tolist()
         return [
-            list(map(Candidate._make, zip(map(labels.__getitem__, row[:count]), values, strict=False)))
+            list(map(_candidate, zip(map(labels.__getitem__, row[:count]), values, strict=False)))
             for row, values, count in zip(classes[rows, places].tolist(), probabilities.tolist(), scored, strict=True)
         ]
 

@@ -13,6 +13,7 @@ class TorchEngine(Engine):
 
     def __init__(self, model: Scorer) -> None:
         self.model, self.labels, self.description = model.eval(), model.labels, model.describe()
+        model.freeze()
 
     @torch.inference_mode()
     def shortlist(self, ink: InkBatch, count: int) -> tuple[np.ndarray, np.ndarray]:

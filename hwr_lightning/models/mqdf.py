@@ -9,6 +9,7 @@ from torch import Tensor, nn
 from hwr_lightning.features.direction import DirectionFeatures
 from hwr_lightning.features.featurizer import Featurizer
 from hwr_lightning.layers.quadratic import mqdf_distances, nearest_among, nearest_means
+from hwr_lightning.layers.quadratic_kernels import CompactMqdf
 from hwr_lightning.models.scorer import Inputs, Scorer
 from hwr_lightning.settings import Settings
 
@@ -40,6 +41,7 @@ class Mqdf(Scorer):
     def __init__(self, labels: Sequence[str], features: Featurizer, settings: MqdfSettings) -> None:
         super().__init__(labels, features, settings)
         features.expect("direction")
+        self._compact: CompactMqdf | None = None
         classes, dims, axes = len(labels), settings.dims, min(settings.axes, settings.dims)
         self.centre = nn.Parameter(torch.zeros(DirectionFeatures.size))
         self.projection = nn.Parameter(torch.zeros(DirectionFeatures.size, dims))
@@ -54,6 +56,7 @@ class Mqdf(Scorer):
     @torch.no_grad()
     def refresh(self) -> None:
         """Bring the coarse stage up to date with the means."""
+        self._compact = None
         self.coarse_weight.copy_(self.means.T[: len(self.coarse_weight)])
         self.coarse_bias.copy_(self.coarse_weight.square().sum(0) / -2)
 
@@ -61,9 +64,20 @@ class Mqdf(Scorer):
     def keep_axes(self, count: int) -> None:
         """Drop all but each class's `count` strongest axes."""
         if count < self.axes.shape[-1]:
+            self._compact = None
             values, strongest = self.log_eigenvalues.topk(count)
             self.axes = nn.Parameter(self.axes.gather(2, strongest[:, None].expand(-1, self.axes.shape[1], -1)))
             self.log_eigenvalues, self.settings = nn.Parameter(values), self.settings.model_copy(update={"axes": count})
+
+    def freeze(self) -> None:
+        if self.means.is_cpu:
+            gaussians = self.means, self.axes, self.log_eigenvalues, self.log_minor
+            self._compact = CompactMqdf(*gaussians, self.coarse_weight, self.coarse_bias)
+
+    def _nearest(self, x: Tensor, count: int) -> Tensor:
+        if self._compact and self._compact.applies(x):
+            return self._compact.nearest_means(x, count)
+        return nearest_means(x, self.coarse_weight, self.coarse_bias, count)
 
     def project(self, inputs: Inputs) -> Tensor:
         """(batch, dims)."""
@@ -74,13 +88,15 @@ class Mqdf(Scorer):
         classes, x = len(self.labels), x.detach()
         count = min(count, classes)
         if self.settings.coarse_layers == 1:
-            return nearest_means(x, self.coarse_weight, self.coarse_bias, count)
+            return self._nearest(x, count)
         size = min(max(self.settings.pool, count), classes)
-        pool = nearest_means(x[:, : len(self.coarse_weight)], self.coarse_weight, self.coarse_bias, size)
+        pool = self._nearest(x[:, : len(self.coarse_weight)], size)
         return nearest_among(x, self.means.detach(), pool, count)
 
     def score(self, x: Tensor, candidates: Tensor) -> Tensor:
         """(batch, m) for projected features."""
+        if self._compact and self._compact.applies(x):
+            return self._compact.distances(x, candidates) * -0.5
         return mqdf_distances(x, candidates, self.means, self.axes, self.log_eigenvalues, self.log_minor) * -0.5
 
     def shortlist(self, inputs: Inputs, count: int) -> tuple[Tensor, Tensor]:

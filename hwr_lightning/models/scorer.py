@@ -79,6 +79,11 @@ class Scorer(nn.Module, ABC):
         self.parts.eval()
         return self
 
+    def freeze(self) -> None:
+        """Prepare for fast recognition. The weights must not change afterwards."""
+        for name in self.parts:
+            self.part(name).freeze()
+
     def check(self) -> None:
         """Raise ModelError if tensors that came from a file contradict each other."""
 

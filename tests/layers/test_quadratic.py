@@ -8,6 +8,7 @@ from scipy.stats import multivariate_normal
 from hwr_lightning.layers.gaussians import add_class_scatter, fisher_projection
 from hwr_lightning.layers.losses import minimum_classification_error, rival_cross_entropy
 from hwr_lightning.layers.quadratic import mqdf_distances, nearest_among, nearest_means, orthonormalize
+from hwr_lightning.layers.quadratic_kernels import CompactMqdf
 
 
 @pytest.fixture(autouse=True)
@@ -29,6 +30,24 @@ def test_mqdf_is_a_gaussian_log_density(k, with_grad):
         assert distances[i, j] == pytest.approx(
             -2 * multivariate_normal(means[c], covariance).logpdf(x[i]) - 6 * np.log(2 * np.pi)
         )
+
+
+@pytest.mark.parametrize(("n", "k"), [(160, 32), (7, 3), (3, 0)])
+def test_the_cpu_kernels_equal_torch(n, k):
+    arguments = (
+        torch.randn(5, n),
+        torch.randint(90, (5, 6)),
+        torch.randn(90, n),
+        torch.randn(90, n, k) / n,
+        torch.randn(90, k),
+        torch.tensor(0.3),
+    )
+    coarse = arguments[0], arguments[2].T, torch.randn(90), 40
+    compact = CompactMqdf(*arguments[2:], *coarse[1:3])
+    torch.testing.assert_close(compact.distances(*arguments[:2]), mqdf_distances(*arguments), rtol=1e-4, atol=1e-3)
+    for rows, count in ((1, 40), (5, 40), (5, 90)):
+        expected = nearest_means(coarse[0][:rows], *coarse[1:3], count).sort().values
+        assert torch.equal(compact.nearest_means(coarse[0][:rows], count).sort().values, expected)
 
 
 def test_coarse_stages_find_the_nearest_means():

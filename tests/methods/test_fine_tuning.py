@@ -24,7 +24,9 @@ def test_new_classes_are_added_and_old_ones_kept(runs, experiment, tmp_path):
     old = list(synthetic(writers=20).samples(CLASSES))
     assert evaluate(after, old).overall.top(1) > evaluate(before, old).overall.top(1) - 0.1
     untouched = torch.tensor([[index for index, label in enumerate(CLASSES) if label != "口"]])
-    scores = [r.model(r.model.prepare(pack([CROSS])), untouched) for r in (before, after)]
+    # A combiner's score is relative to the other classes, but its members' are not.
+    models = [r.model.part("online") if experiment == "mce_combiner" else r.model for r in (before, after)]
+    scores = [model(model.prepare(pack([CROSS])), untouched) for model in models]
     torch.testing.assert_close(*scores, atol=1e-3, rtol=1e-4)
 
 

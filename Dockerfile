@@ -1,0 +1,33 @@
+# docker build -t hwr .                                CPU
+# docker build -t hwr --build-arg VARIANT=cuda .       NVIDIA GPUs; run it with --gpus all
+# docker run --rm -v "$PWD:/data" --user "$(id -u)" hwr train
+#
+# This file has not been built. Its install steps are those that scripts/check-install runs, apart from torch's.
+FROM python:3.11-slim
+ARG VARIANT=cpu
+ENV PIP_NO_CACHE_DIR=1
+WORKDIR /src
+
+# The dependencies come first, so that a change to the code keeps these layers.
+COPY constraints.txt .
+RUN case "$VARIANT" in \
+      cpu) pip install --constraint constraints.txt --index-url https://download.pytorch.org/whl/cpu torch ;; \
+      cuda) pip install --constraint constraints.txt torch ;; \
+      *) echo "VARIANT must be cpu or cuda" >&2; exit 1 ;; \
+    esac
+COPY pyproject.toml .
+COPY scripts/requirements scripts/
+RUN scripts/requirements > requirements.txt && pip install --constraint constraints.txt --requirement requirements.txt
+
+COPY README.md .
+COPY conf conf
+COPY hwr_lightning hwr_lightning
+RUN pip install --no-deps .
+
+RUN useradd --create-home --uid 1000 hwr && install -d -o hwr /data
+USER hwr
+# Writable under any --user.
+ENV HOME=/tmp NUMBA_CACHE_DIR=/tmp/numba
+WORKDIR /data
+ENTRYPOINT ["hwr"]
+CMD ["--help"]

@@ -1,0 +1,79 @@
+"""What users have stored must open and answer the same, and what the docs show must run."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from hwr_lightning import read_ink
+from hwr_lightning.data.store import PackedStore
+from hwr_lightning.features.direction import DirectionFeatures
+from hwr_lightning.features.stroke_maps import StrokeMaps
+from hwr_lightning.inference.kinds import KINDS
+from hwr_lightning.inference.model_file import load_model
+from hwr_lightning.ink.batch import pack
+from hwr_lightning.ink.clean import clean
+from hwr_lightning.ink.normalize import normalize
+from hwr_lightning.ink.resample import resample
+from tests.fixtures.make import INK, answers
+from tests.support import hwr
+
+FIXTURES = Path(__file__).parent / "fixtures"
+every_version = pytest.mark.parametrize("folder", sorted(FIXTURES.glob("v*")), ids=lambda folder: folder.name)
+
+
+def same(found, expected):
+    assert found.get("line") == expected.get("line")
+    assert found["characters"] == [pytest.approx(candidates, abs=1e-3) for candidates in expected["characters"]]
+
+
+def test_every_kind_has_a_fixture():
+    assert {load_model(path).kind for path in FIXTURES.glob("v*/*.hwr")} == set(KINDS)
+
+
+@every_version
+def test_models_and_checkpoints_answer_as_they_did(folder, tmp_path):
+    expected = json.loads((folder / "answers.json").read_text())
+    for name in expected:
+        same(answers(folder / name), expected[name])
+    assert hwr("export", folder / "mqdf.ckpt", tmp_path / "a.hwr").code == 0
+    same(answers(tmp_path / "a.hwr"), expected["mqdf.hwr"])
+
+
+@every_version
+def test_ink_and_packed_stores_hold_what_they_did(folder):
+    store, samples = PackedStore(folder / "ink.pack"), read_ink(folder / "ink.jsonl")
+    assert [[stroke.tolist() for stroke in sample.strokes] for sample in samples] == INK
+    assert [store.label_names[number] for number in store.labels] == [sample.label for sample in samples]
+    np.testing.assert_allclose(store.ink.points, clean(pack(INK)).points, atol=1e-6)
+
+
+def feature_steps(strokes):
+    ink = pack([strokes])
+    resampled = resample(clean(ink), 0.05)
+    steps = {"cleaned": clean(ink), "resampled": resampled, "normalized": normalize(resampled, "p2dbmn")}
+    features = {"direction": DirectionFeatures()(ink)[0], "stroke_maps": StrokeMaps(normalization="p2dbmn")(ink)[0]}
+    return {name: step.points for name, step in steps.items()} | features
+
+
+def test_the_published_feature_vectors():
+    for vector in json.loads((FIXTURES / "features.json").read_text()):
+        for name, values in feature_steps(vector["strokes"]).items():
+            np.testing.assert_allclose(values, vector[name], atol=1e-3)
+
+
+def test_the_page_on_extending_runs_as_it_stands(tmp_path):
+    page = (Path(__file__).parents[1] / "docs" / "extending.md").read_text()
+    for name, content in re.findall(r"`(\S+)`:\n\n```\w+\n(.*?)```", page, re.DOTALL):
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(content)
+    (commands,) = re.findall(r"```sh\n(.*?)```", page, re.DOTALL)
+    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    subprocess.run(["bash", "-ec", commands], cwd=tmp_path, env=environment, check=True, timeout=300)
+    assert "focal.FocalMethod" in (tmp_path / "runs/focal/config.yaml").read_text()
+    assert json.loads((tmp_path / "runs/focal/metrics.json").read_text())["val/top1"] > 0.8
