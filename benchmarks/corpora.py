@@ -6,7 +6,7 @@ import string
 import struct
 import sys
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -36,7 +36,18 @@ _SMALL |= {name: ["data.val_samples=300", "data.copies=1"] for name in ("scpr_hm
 _SMALL["cube_search"] = ["data.val_samples=300", "data.copies=1", "trainer.max_epochs=1"]
 _SMALL["mce_combiner"] = ["data.val_samples=300", "parts.online.data.val_samples=300", "+parts.online.data.copies=1"]
 _SMALL |= {name: [*_SMALL[name], "data.copies=1"] for name in ("imdcnn", "ssdcnn8", "ssdcnn")}
+_SMALL["nn8"] = ["data.batch_size=128", "trainer.max_epochs=20", "data.val_samples=300"]
 _ON_UJI = [name for name in EXPERIMENTS if name not in ("cube_search", "scpr_hmm", "mrf")]
+
+
+def _methods(bench: Bench, corpus: str, names: Sequence[str], job: str = "") -> Iterator[tuple[str, list[str]]]:
+    """(name, overrides) of each method; and of a combiner of two of them, once those have been trained."""
+    for name in bench.chosen(names):
+        yield name, [f"experiment={name}", *_SMALL.get(name, [])]
+    members = {part: bench.work / f"{corpus}-{name}" for part, name in (("offline", "nn8"), ("online", "ssdcnn"))}
+    if bench.chosen(["nn8+ssdcnn"]) and all((folder / "benchmark.json").exists() for folder in members.values()):
+        files = [f"parts.{part}.file='{folder}/{job}model.hwr'" for part, folder in members.items()]
+        yield "nn8+ssdcnn", ["experiment=mce_combiner", *files, "data.val_samples=300", "~model.search.genes.groups"]
 
 
 def pendigits(bench: Bench) -> None:
@@ -50,8 +61,8 @@ def pendigits(bench: Bench) -> None:
     ]
 
     def rows() -> Iterator[list[str]]:
-        for name in bench.chosen(EXPERIMENTS):
-            metrics = bench.train(f"pendigits-{name}", f"experiment={name}", *data, *_SMALL.get(name, [])).metrics
+        for name, (experiment, *others) in _methods(bench, "pendigits", EXPERIMENTS):
+            metrics = bench.train(f"pendigits-{name}", experiment, *data, *others).metrics
             yield [f"`{name}`", percent(metrics["test/top1"], 2), f"{metrics['test/samples']:,}"]
 
     table("pendigits", ["", "top-1 in %", "samples"], rows())
@@ -65,8 +76,8 @@ def uji(bench: Bench) -> None:
     data += ["data.val_share=0", f"data.folds={_UJI_WRITERS}", f"data.fold=range({_UJI_WRITERS})"]
 
     def rows() -> Iterator[list[str]]:
-        for name in bench.chosen(_ON_UJI):
-            folds = bench.sweep(f"uji-{name}", _UJI_WRITERS, f"experiment={name}", *data, *_SMALL.get(name, []))
+        for name, (experiment, *others) in _methods(bench, "uji", _ON_UJI, "${data.fold}/"):
+            folds = bench.sweep(f"uji-{name}", _UJI_WRITERS, experiment, *data, *others)
             samples = sum(fold["test/samples"] for fold in folds)
             errors = sum(round(fold["test/samples"] * (1 - fold["test/top1"])) for fold in folds)
             yield [f"`{name}`", percent(errors / samples, 2), f"{samples:,}"]

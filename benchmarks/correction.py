@@ -32,7 +32,7 @@ def _unseen_writers(labels: list[str], counts: np.ndarray, seed: int = _UNUSED_S
 
 def _head_rows(bench: Bench, models: dict[str, Recognizer], timed: bool) -> Iterator[list[str]]:
     labels = next(iter(models.values())).labels
-    ink = _unseen_writers(labels, np.array([4 if label >= "一" else 40 for label in labels]))
+    ink = _unseen_writers(labels, np.array([2 if label >= "一" else 30 for label in labels]))
     for name, recognizer in models.items():
         scripts = evaluate(recognizer, ink.samples(labels)).by_script
         others = [tally for script, tally in scripts.items() if script != "kanji"]
@@ -77,7 +77,7 @@ def heads(bench: Bench) -> None:
         "data.val_samples=1000",
     ]
     models = {"MQDF": Recognizer.load(base.model)}
-    for t, k, shared in ((1, 20, False), (2, 20, False), (4, 20, False), (2, 0, False), (2, 100, False), (2, 20, True)):
+    for t, k, shared in ((1, 20, False), (2, 20, False), (4, 20, False), (2, 0, False), (2, 100, False)):
         run = bench.train(
             f"heads-{t}-{k}-{shared}",
             *common,

@@ -31,6 +31,7 @@ EXPERIMENTS = {
         "parts.base.model.axes=1",
         "parts.base.data.samples_per_class=40",
         "model.threshold=1",
+        "model.regression_epochs=2",
     ],
     "mce_combiner": [
         *(f"parts.{part}.data.samples_per_class=40" for part in ("offline", "online", "online.parts.coarse")),

@@ -8,9 +8,11 @@ defaults:
 parts:
   character:
     file: null            # any character model, in place of fitting the default one
-    data: {use: main, samples_per_class: 300, val_samples: 13000}
+    data: {use: main, samples_per_class: 300, val_samples: 13000, style: {strength: 1.0}}
 
 data:
   use: reserve            # ink that the character model has not seen
   samples_per_class: 8
   val_samples: 3000
+  style:
+    strength: 1.5         # on ink like its own training ink, the character model would earn too much trust

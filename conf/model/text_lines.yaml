@@ -10,7 +10,7 @@ encoding: null            # of those two, if they do not mark their own
 
 lines: null               # your own lines with transcripts: InkML, WPTT, JSON Lines
 composed_lines: 900       # from `data`. With `lines`, they only serve to find the character boundaries in those
-random_share: 0.2         # of them follow no text, so that text which the trigram has not seen stays readable
+random_share: 0.1         # of them follow no text, so that text which the trigram has not seen stays readable
 layout:                   # in character heights
   gap: [0.03, 0.45]       # the range of a line's mean gap
   gap_noise: 0.11         # a gap below 0 is an overlap

@@ -100,7 +100,7 @@ def _detect(source: Source) -> Format | None:
         if not source.text_head:
             raise InkError("the file is empty")
         names = ", ".join(module.FORMAT.name for module in _MODULES)
-        raise InkError(f"offset 0: damaged, or not in a known ink format ({names})")
+        raise InkError(f"offset 0: damaged, or not in a known ink format ({names}); it begins {source.head[:24]!r}")
     source.log.ignored_files.append(source.entry.name)
     return None
 

@@ -187,6 +187,6 @@ def as_name(value: Any, what: str) -> str | None:
 def number(text: str | None, what: str) -> float:
     """A coordinate or a time that a text format spells out."""
     try:
-        return float(text or "")
+        return float(unicodedata.normalize("NFKC", text or ""))  # full-width digits too
     except ValueError:
         raise InkError(f"{what} is missing" if text is None else f"{what} {text!r:.40} is not a number") from None

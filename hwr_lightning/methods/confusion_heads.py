@@ -26,9 +26,9 @@ class HeadFit(HeadSettings):
     threshold: PositiveInt = 2
     overlap: Share = 0.8
     shared_weights: bool = False
-    regression_epochs: PositiveInt = 2
-    lr: PositiveFloat = 0.1
-    square_rate: NonNegativeFloat = 0.5
+    regression_epochs: PositiveInt = 4
+    lr: PositiveFloat = 0.03
+    square_rate: NonNegativeFloat = 0.3
     shrinkage: Share = 0.2
     prior_samples: NonNegativeFloat = 10
 

@@ -33,7 +33,7 @@ class HeadRegression(nn.Module):
         super().__init__()
         entries, heads = len(head_of), int(head_of.max()) + 1 if len(head_of) else 0
         own = [0.0] * (1 + subspaces) if shared else [1.0] + [square_rate] * subspaces
-        common = [10.0] + [square_rate * shared] * subspaces
+        common = [100.0] + [square_rate * shared] * subspaces
         self.register_buffer("head_of", head_of.long(), persistent=False)
         rates = torch.tensor([[*own, 1.0], [*common, 0.0]]).repeat_interleave(torch.tensor([entries, heads]), 0)
         self.register_buffer("rates", lr * rates, persistent=False)

@@ -28,7 +28,7 @@ class LineSources(Settings):
     encoding: str | None = None
     lines: str | list[str] | None = None
     composed_lines: int = Field(600, ge=4)
-    random_share: Share = 0.2
+    random_share: Share = 0.1
     layout: Layout = Layout()
     tuning_lines: PositiveInt = 200
 

@@ -27,7 +27,7 @@ class HeadSettings(Settings):
 
     subspaces: NonNegativeInt = 20
     reranked: PositiveInt = 5
-    margin: PositiveFloat = 6.0
+    margin: PositiveFloat = 2.0
     sizes: HeadSizes = HeadSizes()
 
 
@@ -96,20 +96,23 @@ class ConfusionHeads(Scorer):
         x = base.project(inputs_of("base", inputs))
         classes = base.coarse(x, max(count, base.settings.candidates))
         scores = base.score(x, classes)
-        if scores.shape[1] > 1 and len(self.heads.weights):
-            best, places = scores.topk(min(max(self.settings.reranked, 2), scores.shape[1]))
-            close = best > best[:, :1] - self.settings.margin * base.temperature
-            exporting = torch.compiler.is_exporting()  # a graph cannot skip the samples that are beyond doubt
-            rows = torch.arange(x.shape[0], device=x.device) if exporting else close[:, 1].nonzero()[:, 0]
-            if exporting or len(rows):
-                places, best, close = (values[rows, : self.settings.reranked] for values in (places, best, close))
-                scores[rows[:, None], places] = self._rerank(x[rows], classes[rows[:, None], places], best, close)
+        if len(self.heads.weights) == 0:
+            return scores, classes
+        best, places = scores.topk(min(self.settings.reranked, scores.shape[1]))
+        close = best > best[:, :1] - self.settings.margin * base.temperature
+        exporting = torch.compiler.is_exporting()  # a graph cannot skip the samples that are beyond doubt
+        if not (exporting or close[:, 1:].any()):
+            return scores, classes
+        few = classes.gather(1, places)
+        contends = close & ((few[..., None] == self.heads.rivals_of[few[:, :1]]).any(2) | (few == few[:, :1]))
+        rows = torch.arange(x.shape[0], device=x.device) if exporting else contends[:, 1:].any(1).nonzero()[:, 0]
+        if exporting or len(rows):
+            scores[rows[:, None], places[rows]] = self._rerank(x[rows], few[rows], best[rows], contends[rows])
         return scores, classes
 
-    def _rerank(self, x: Tensor, classes: Tensor, scores: Tensor, close: Tensor) -> Tensor:
+    def _rerank(self, x: Tensor, classes: Tensor, scores: Tensor, contends: Tensor) -> Tensor:
         """New scores for (batch, m) classes that are in the baseline's order."""
-        heads, first = self.heads, classes[:, :1]
-        contends = close & ((classes[..., None] == heads.rivals_of[first]).any(2) | (classes == first))
+        heads = self.heads
         entries = heads.entries_of[classes].long()
         owners = heads.head_of[entries].masked_fill(entries < 0, -1)
         # same[b, h, m, e]: entry e of class m is in the first choice's head h

@@ -6,8 +6,8 @@ const FAULTS = {
   reversed: "Drawn backwards: stroke",
   joined: "Joins several: stroke",
   extra: "Extra: stroke",
-  split: "Drawn in pieces: standard stroke",
-  missing: "Missing: standard stroke",
+  split: "Drawn in pieces: stroke",
+  missing: "Missing: stroke",
 };
 
 let model = {};
@@ -41,6 +41,8 @@ function shape(tag, attributes, text = "") {
   return node;
 }
 
+const standardNumber = (covered) => covered.map((n) => n + 1).join("+") || "?";
+
 // With a check, each stroke shows its number in the standard order, and is red if it is at fault.
 function draw(check) {
   const wrong = new Set(check ? [...check.out_of_order, ...check.reversed, ...check.joined, ...check.extra] : []);
@@ -48,7 +50,7 @@ function draw(check) {
     shape("polyline", { points: [points[0], ...points].map(([x, y]) => `${x},${y}`).join(" "), class: wrong.has(index) ? "wrong" : "" }),
   );
   const numbers = (check?.covers ?? []).map((covered, index) =>
-    shape("text", { x: strokes[index][0][0] - 14, y: strokes[index][0][1] - 8 }, covered.map((n) => n + 1).join("+") || "?"),
+    shape("text", { x: strokes[index][0][0] - 14, y: strokes[index][0][1] - 8 }, standardNumber(covered)),
   );
   $("pad").replaceChildren(...lines, ...numbers);
   $("undo").disabled = $("clear").disabled = $("save").disabled = !strokes.length;
@@ -67,8 +69,11 @@ function showCandidates(candidates) {
 
 function showFeedback(check) {
   const faults = Object.entries(FAULTS).filter(([name]) => check?.[name].length);
-  const items = faults.map(([name, words]) => element("li", `${words} ${check[name].map((n) => n + 1).join(", ")}`, { className: "wrong" }));
-  if (check) items.unshift(element("li", `${check.label}: ${check.correct ? "the stroke order is right" : "compared with the standard"}`));
+  const named = (fault, n) => (fault === "split" || fault === "missing" ? n + 1 : standardNumber(check.covers[n]));
+  const items = faults.map(([fault, words]) =>
+    element("li", `${words} ${check[fault].map((n) => named(fault, n)).join(", ")}`, { className: "wrong" }),
+  );
+  if (check) items.unshift(element("li", `${check.label}: ${check.correct ? "the stroke order is right" : "the numbers show the standard order"}`));
   $("feedback").replaceChildren(...items);
   draw(check);
 }

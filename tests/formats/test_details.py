@@ -126,7 +126,7 @@ def test_json_from_a_newer_version(read):
 
 
 def test_csv_from_a_european_spreadsheet(read):
-    text = "Ink of 3 May;;;;\n\nLabel;X;Y;Stroke ID;Sample\na;1,5;-2,25;1;s\n;3;1,250;1;s\n;;;;\n"
+    text = "Ink of 3 May;;;;\n\nLabel;X;Y;Stroke ID;Sample\na;１,５;-2,25;1;s\n;3;1,250;1;s\n;;;;\n"
     assert plain(read(text)) == [("a", [[(1.5, -2.25), (3, 1.25)]])]
     assert plain(read(layouts.csv().partition("\n")[2])) == INK
 

@@ -30,7 +30,14 @@ def line_of(text, seed=0, layout=TIDY):
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("lines")
-    train(folder, "text_lines", f"data.classes={LABELS}", "model.composed_lines=200", "model.search.generations=6")
+    train(
+        folder,
+        "text_lines",
+        f"data.classes={LABELS}",
+        "data.style.strength=1",
+        "model.composed_lines=200",
+        "model.search.generations=6",
+    )
     return folder
 
 
