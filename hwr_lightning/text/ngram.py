@@ -101,7 +101,7 @@ def read_arpa(lines: Iterable[tuple[int, str]], labels: Sequence[str]) -> tuple[
         elif order:
             fields = text.split()
             try:
-                values = [float(value) * math.log(10) for value in (fields[0], *fields[order + 1 :], 0)][:2]
+                values = [float(value) * math.log(10) for value in (fields[0], *fields[order + 1 :], "0")][:2]
             except ValueError:
                 values = [math.nan]
             if not order < len(fields) <= order + 2 or not all(value < 1e3 for value in values):
