@@ -25,6 +25,7 @@ SECTIONS = {
         sequence_models.hmm,
         correction.heads,
         correction.combiner,
+        correction.other_members,
         lines.lines,
         lines.line_speed,
         lines.line_combiners,

@@ -104,21 +104,32 @@ def skewed_scores(model: Combiner, samples: int, seed: int) -> Scored:
     return Scored((scores - model.score_mean) / model.score_scale, classes, torch.from_numpy(ink.targets).long())
 
 
+def _errors(bench: Bench, recognizer: Recognizer) -> None:
+    parts = {name: recognizer.model.part(name) for name in recognizer.model.parts}
+    rows = []
+    for name, member in [*((part.kind, Recognizer(part)) for part in parts.values()), ("combined", recognizer)]:
+        counts = [e.overall.samples - e.overall.ranks[1] for e in bench.evaluate(member).values()]
+        rows.append([name, *counts, sum(counts)])
+    table("Errors on the check sets", ["", *CHECK_SETS, "pooled"], rows)
+
+
+def other_members(bench: Bench) -> None:
+    """The combiner of the default MQDF and cube search."""
+    files = [
+        f"parts.{part}.file={bench.experiment(name).model}"
+        for part, name in (("offline", "mqdf"), ("online", "cube_search"))
+    ]
+    few = ["data.samples_per_class=3", "data.val_samples=500", "~model.search.genes.groups"]
+    _errors(bench, Recognizer.load(bench.train("mqdf+cube_search", "experiment=mce_combiner", *files, *few).model))
+
+
 def combiner(bench: Bench) -> None:
     """The combiner against its members on the check sets; then its variants on skewed synthetic ink."""
     recognizer = Recognizer.load(bench.experiment("mce_combiner").model)
     model = recognizer.model
     assert isinstance(model, Combiner)
 
-    def errors() -> Iterator[list[object]]:
-        for name, member in {
-            **{f"{n} ({model.part(n).kind})": Recognizer(model.part(n)) for n in model.parts},
-            "combined": recognizer,
-        }.items():
-            counts = [e.overall.samples - e.overall.ranks[1] for e in bench.evaluate(member).values()]
-            yield [name, *counts, sum(counts)]
-
-    table("Errors on the check sets", ["", *CHECK_SETS, "pooled"], errors())
+    _errors(bench, recognizer)
     train, judging, test = (skewed_scores(model, size, _UNUSED_SEED + k) for k, size in enumerate((12_000, 4000, 8000)))
     config: Any = OmegaConf.to_container(OmegaConf.load(CONF / "model" / "mce_combiner.yaml"))
 
