@@ -5,7 +5,7 @@ import re
 import tracemalloc
 from collections import defaultdict
 from collections.abc import Iterator
-from functools import partial
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,7 @@ from hwr_lightning.methods.mce_fitting import MceFitter, MceSearch
 from hwr_lightning.methods.text_lines import TextLinesMethod
 from hwr_lightning.models.combiner import Combiner
 from hwr_lightning.text import geometry
+from hwr_lightning.text.errors import LineCounts, count_line
 from hwr_lightning.text.line_model import LineModel
 
 # Tighter, more uneven and more sloping than the training layout.
@@ -63,6 +64,15 @@ def _rates(rates: dict[str, Any]) -> list[str]:
     return [percent(rates[name], 2) for name in ("correct_rate", "accurate_rate", "segmentation_f")]
 
 
+def _read_with(search: WeightSearch, weights: np.ndarray, samples: list[Sample]) -> dict[str, float]:
+    """The rates on lattices that have been built already."""
+    search.model.weights.data.copy_(torch.from_numpy(weights))
+    counts = (
+        count_line(s, search.model.read(lattice), {}) for s, lattice in zip(samples, search.lattices, strict=True)
+    )
+    return reduce(LineCounts.plus, counts).rates()
+
+
 def _method(bench: Bench) -> TextLinesMethod:
     method = bench.prepare(*_overrides(bench), f"model.text={bench.data}/aozora/train.txt.gz").method
     assert isinstance(method, TextLinesMethod)
@@ -91,7 +101,7 @@ def lines(bench: Bench) -> None:
             **{f"without {group}": [group] for group in GROUPS},
             "recognition alone": list(GROUPS),
         }.items():
-            yield [name, *_rates(testing.count(tuning.run(_BRIEF, without, 0)).rates()), ""]
+            yield [name, *_rates(_read_with(testing, tuning.run(_BRIEF, without, 0), test)), ""]
 
     title = f"{len(test)} composed lines of ten characters; {touching:.0%} of neighbours overlap"
     table(title, ["", "correct", "accurate", "segmentation F", "training"], rows())
@@ -134,7 +144,8 @@ def line_combiners(bench: Bench) -> None:
         method.model,
         {name: trained.part(name) for name in trained.parts},
     )
-    test = [KnownLine.of(line, {}) for line in composed_lines(bench, base.labels, 60)]
+    test = composed_lines(bench, base.labels, 50)
+    known = [KnownLine.of(line, {}) for line in test]
 
     def accurate_rate(combiner: Combiner, criterion: str) -> str:
         model = LineModel(
@@ -148,8 +159,8 @@ def line_combiners(bench: Bench) -> None:
         }
         model.load_state_dict(shared, strict=False)
         centre_scores(model, method.tuning[:20])
-        weights = WeightSearch(model, method.tuning[:30], {}).run(_BRIEF, (), 0)
-        return percent(WeightSearch(model, test, {}).count(weights).rates()["accurate_rate"])
+        weights = WeightSearch(model, method.tuning[:25], {}).run(_BRIEF, (), 0)
+        return percent(_read_with(WeightSearch(model, known, {}), weights, test)["accurate_rate"])
 
     def rows() -> Iterator[list[str]]:
         for name, units in (("linear", 0), ("2 units", 2), ("3 units", 3)):

@@ -1,5 +1,6 @@
 """A character model, with all that it needs to read a line."""
 
+import unicodedata
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal, NamedTuple
 
@@ -24,6 +25,7 @@ _WIDEST_PATTERN = 1.7  # in character heights, unless it is a single segment
 _SURELY_NO_CUT = -6.0  # log-odds
 _FARTHEST_BEHIND = 30.0  # a pattern's best score, in log-odds
 _PATTERNS_AT_ONCE = 512
+_VOICING_MARKS = {"゛": "\u3099", "゜": "\u309a"}
 
 
 class LineSizes(Settings):
@@ -68,6 +70,21 @@ class Line(NamedTuple):
             [item._asdict() for item in items] for items in (self.characters, self.alternatives)
         )
         return {"text": self.text, "characters": characters, "alternatives": alternatives}
+
+
+def _voiced(characters: list[LineCharacter]) -> list[LineCharacter]:
+    """A voicing mark that was written apart belongs to the kana before it: か and ゛ are が."""
+    joined: list[LineCharacter] = []
+    for character in characters:
+        if joined and character.label in _VOICING_MARKS:
+            kana = joined[-1]
+            if len(label := unicodedata.normalize("NFC", kana.label + _VOICING_MARKS[character.label])) == 1:
+                joined[-1] = LineCharacter(
+                    label, kana.strokes + character.strokes, kana.confidence * character.confidence
+                )
+                continue
+        joined.append(character)
+    return joined
 
 
 def spans_of(frame: LineFrame, bounds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -197,7 +214,9 @@ class LineModel(Scorer):
         texts: dict[str, float] = {}
         for option, score in sorted(options, key=lambda option: -option[1]):
             if len(texts) < count:
-                texts.setdefault("".join(self.labels[lattice.classes[step]] for step in option), float(np.exp(score)))
+                spelt = [LineCharacter(self.labels[lattice.classes[step]], [], 1.0) for step in option]
+                texts.setdefault("".join(character.label for character in _voiced(spelt)), float(np.exp(score)))
+        characters = _voiced(characters)
         return Line(
             next(iter(texts)), characters, [Alternative(t, odds / sum(texts.values())) for t, odds in texts.items()]
         )

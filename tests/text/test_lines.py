@@ -13,6 +13,7 @@ from hwr_lightning.ink.batch import pack
 from hwr_lightning.methods import line_fitting
 from hwr_lightning.text.alignment import align
 from hwr_lightning.text.frame import LineFrame
+from hwr_lightning.text.line_model import LineCharacter, _voiced
 from hwr_lightning.text.segmentation import CutClassifier, may_cut, off_stroke_features
 from tests.formats import layouts
 from tests.support import hwr, refused, tiny, train
@@ -56,6 +57,11 @@ def test_size_place_and_gaps_tell_look_alikes_apart_at_any_scale(reader, text, s
     assert all(0 < c.confidence <= 1 for c in line.characters) and sum(
         a.probability for a in line.alternatives
     ) == pytest.approx(1)
+
+
+def test_a_voicing_mark_written_apart_joins_its_kana():
+    read = [LineCharacter(label, [index], 0.5) for index, label in enumerate("゛は゜木゛")]
+    assert _voiced(read) == [read[0], LineCharacter("ぱ", [1, 2], 0.25), *read[3:]]
 
 
 def test_awkward_lines(reader):
