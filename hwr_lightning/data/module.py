@@ -94,7 +94,8 @@ class InkData(LightningDataModule):
     def train_dataloader(self) -> DataLoader[Batch]:
         tickets = Tickets(self.train.targets, self.settings.batch_size, self.seed, *self._place, self.sorted_epochs)
         # Workers start on the first epoch before Lightning announces it, which matters when a run resumes.
-        tickets.set_epoch(self.trainer.current_epoch if self.trainer else 0)
+        # At that point `current_epoch` is still the one that the checkpoint ended.
+        tickets.set_epoch(self.trainer.fit_loop.epoch_progress.current.processed if self.trainer else 0)
         return self._loader(self.train, tickets)
 
     def val_dataloader(self) -> DataLoader[Batch]:
