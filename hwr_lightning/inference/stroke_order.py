@@ -14,7 +14,7 @@ from hwr_lightning.ink.sample import Strokes
 from hwr_lightning.models.scorer import Scorer
 from hwr_lightning.models.stroke_matcher import StrokeMatcher
 
-_BEAM, _CHOICES = 64, 24  # one pair can afford a thorough search
+_BEAM = 64  # one pair can afford a thorough search
 
 
 class Step(NamedTuple):
@@ -83,7 +83,7 @@ def check_order(model: Scorer, strokes: Strokes, label: str) -> OrderCheck:
         raise InkError(f"{len(strokes)} strokes are too many for one character")
     runs = torch.from_numpy(matcher.extractor(ink)).to(matcher.temperature.device)
     standard = matcher.references.of_class[matcher.labels.index(label), 0]
-    distance, taken, found = matcher.match(runs, standard.view(1, 1), _BEAM, _CHOICES)
+    distance, taken, found = matcher.match(runs, standard.view(1, 1), _BEAM, None)
     steps = []
     for fragment in taken[0, 0].nonzero()[:, 0].tolist():
         slot, backwards, stroke, _ = (int(values[0, 0, fragment]) for values in found)

@@ -69,16 +69,16 @@ class FlexibleMatcher(nn.Module):
         table: StrokeReferences,
         band: int,
         width: int,
-        choices: int,
+        choices: int | None,
         temperature: float,
     ) -> FlexibleMatch:
         """runs: (batch, fragments, slots, columns). strokes: (batch, references, n) in the pool, padded with -1.
 
-        width: of the beam. choices: how many ways to end a run at each fragment get a closer look.
+        width: of the beam. choices: how many ways to end a run at each fragment get a closer look; None is all.
         """
         costs = _Costs(runs, strokes, table, dict(zip(PRICES, self.log_prices.exp(), strict=True)), band)
         with torch.no_grad():
-            steps = costs.promising(choices)
+            steps = costs.promising(choices) if choices else costs.every_step()
         with torch.set_grad_enabled(torch.is_grad_enabled() and temperature > 0):
             edges = costs.edges(steps)
             lengths = costs.present.sum(1).repeat_interleave(strokes.shape[1])
@@ -123,6 +123,13 @@ class _Costs:
         lengths = table.length(self.strokes, 0)
         own = nn.functional.embedding(self.strokes, table.log_missing[:, None])[..., 0].exp()
         self.missing = (price["missing"] + price["missing_length"] * lengths) * own * self.real
+
+    def every_step(self) -> Steps:
+        batch, fragments, slots = self.start.shape
+        references, n = self.strokes.shape[1:]
+        grid = torch.cartesian_prod(*(torch.arange(size, device=self.start.device) for size in (slots, 2, n, FORMS)))
+        slot, backwards, stroke, form = (column.repeat(batch, references, fragments, 1) for column in grid.T)
+        return Steps(slot, backwards == 1, stroke, form)
 
     def promising(self, choices: int) -> Steps:
         """For each fragment, the forms of strokes that some run ending there fits best, judged without warping."""

@@ -106,7 +106,9 @@ class StrokeMatcher(Reranker):
                     distances[rows, columns] = SEARCHES[search](tables, self.settings.beam, softness).distance
         return -distances.unflatten(1, (candidates.shape[1], -1)).amin(2)
 
-    def match(self, runs: Tensor, references: Tensor, beam: int, choices: int, softness: float = 0.0) -> FlexibleMatch:
+    def match(
+        self, runs: Tensor, references: Tensor, beam: int, choices: int | None, softness: float = 0.0
+    ) -> FlexibleMatch:
         """The flexible search, for references (batch, m)."""
         strokes = self.references.strokes_of[references]
         strokes = strokes[..., : int((strokes >= 0).sum(-1).max())]
