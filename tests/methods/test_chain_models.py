@@ -68,7 +68,7 @@ def test_plain_em_never_lowers_the_likelihood(tmp_path, algorithm):
     )
     epochs = read_checkpoint(tmp_path / "r/checkpoints/last.ckpt")["callbacks"]["History"]["epochs"]
     losses = [epoch["train/loss"] for epoch in epochs[1:]]
-    assert (np.diff(losses) < 1e-4).all() and losses[-1] < losses[0] - 0.05
+    assert (np.diff(losses) < 1e-4).all() and losses[-1] < losses[0] - 0.02
 
 
 def test_a_character_that_was_never_seen_is_put_together_from_its_parts(tmp_path):

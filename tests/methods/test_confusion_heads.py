@@ -31,7 +31,7 @@ def test_an_overlap_of_exactly_the_threshold_is_not_merged():
 @torch.no_grad()
 def test_subtracted_statistics_equal_a_fit_on_the_other_four_folds(model_file):
     base, data = load_model(model_file), synthetic(writers=40)
-    x, classes = base.project(base.prepare(data.ink(np.arange(1500)))), torch.from_numpy(data.targets).long()
+    x, classes = base.project(base.prepare(data.ink(np.arange(400)))), torch.from_numpy(data.targets).long()
     folds, statistics, models = torch.arange(400) % FOLDS, FoldStatistics(base), FoldModels(base)
     statistics.add(x - base.means[classes], classes, folds)
     models.fit(base, statistics.counts, statistics.sums, statistics.scatter, shrinkage=0, prior_samples=0)

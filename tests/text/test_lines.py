@@ -37,6 +37,7 @@ def folder(tmp_path_factory):
         f"data.classes={LABELS}",
         "data.style.strength=1",
         "model.composed_lines=200",
+        "model.random_share=0.5",  # few words are spelt with these ten classes
         "model.search.generations=6",
     )
     return folder
