@@ -95,7 +95,7 @@ class InkData(LightningDataModule):
         tickets = Tickets(self.train.targets, self.settings.batch_size, self.seed, *self._place, self.sorted_epochs)
         # Workers start on the first epoch before Lightning announces it, which matters when a run resumes.
         # At that point `current_epoch` is still the one that the checkpoint ended.
-        tickets.set_epoch(self.trainer.fit_loop.epoch_progress.current.processed if self.trainer else 0)
+        tickets.set_epoch(self.trainer.fit_loop.epoch_progress.current.ready if self.trainer else 0)
         return self._loader(self.train, tickets)
 
     def val_dataloader(self) -> DataLoader[Batch]:
