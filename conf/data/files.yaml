@@ -37,6 +37,10 @@ distortion:
   stroke_turn: 0.03
   stroke_scale: 0.05
   stroke_bend: 0.02
+  stroke_warp: 0.015
+  overshoot: 0.02
+  dot_growth: 0.0
+  rounding: 0.0
   tremor: 0.0
   straighten: 0.05
   hook: 0.05
@@ -45,6 +49,7 @@ distortion:
   split: 0.02
   reorder: 0.04
   reverse: 0.015
+  retouch: 0.0
   drop: 0.1
   corners_only: 0.05
   untaught: 0.0

@@ -7,10 +7,9 @@ from hwr_lightning.data.store import PackedStore
 from hwr_lightning.data.synthesis import WriterPool
 from hwr_lightning.ink.batch import InkBatch
 from hwr_lightning.ink.clean import clean
-from hwr_lightning.ink.deform import deform
+from hwr_lightning.ink.distort import distort
 from hwr_lightning.ink.random import keys
 from hwr_lightning.ink.resample import resample
-from hwr_lightning.ink.retrace import retrace
 
 
 class StoredInk(InkDataset):
@@ -50,8 +49,7 @@ class Distorted(InkDataset):
     def ink(self, indices: np.ndarray, epoch: int = 0) -> InkBatch:
         ink = resample(clean(self.source.ink(indices // self.copies, epoch)), 0.02)
         hands = self.hands[epoch][indices % self.hands.size]
-        sample_keys = keys(hands["key"], indices)
-        return retrace(deform(ink, hands, sample_keys), hands, sample_keys)
+        return distort(ink, hands, keys(hands["key"], indices))
 
     def groups(self, indices: np.ndarray) -> np.ndarray:
         return self.source.groups(indices // self.copies)

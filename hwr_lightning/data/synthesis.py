@@ -8,9 +8,8 @@ import numpy as np
 from hwr_lightning.data.dataset import InkDataset
 from hwr_lightning.data.templates import Template, pack_templates
 from hwr_lightning.ink.batch import InkBatch, offsets, ranges
-from hwr_lightning.ink.deform import deform
+from hwr_lightning.ink.distort import distort
 from hwr_lightning.ink.random import keys
-from hwr_lightning.ink.retrace import retrace
 from hwr_lightning.ink.style import Style, draw_writers
 
 WRITERS = 1009  # in an epoch; a prime, so that no class always meets the same few
@@ -56,7 +55,7 @@ class TemplateBook:
         takes_variant = (variants > 0) & (dice / 2.0**64 < self.variant_share)
         chosen = self.first[classes] + takes_variant * (1 + (dice % 2**31).astype(np.int64) % np.maximum(variants, 1))
         radicals = self.radicals[ranges(self.ink.samples[chosen], self.ink.samples[chosen + 1])]
-        return retrace(deform(self.ink.take(chosen), writers, sample_keys, radicals), writers, sample_keys)
+        return distort(self.ink.take(chosen), writers, sample_keys, radicals)
 
 
 class SyntheticInk(InkDataset):

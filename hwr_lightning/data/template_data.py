@@ -10,9 +10,11 @@ from hwr_lightning.data.module import DataSettings, InkData
 from hwr_lightning.data.synthesis import WRITERS, Cohort, SyntheticInk, WriterPool
 from hwr_lightning.errors import ConfigError, abridge
 
+_SIMPLE = 8  # a character with fewer strokes counts as simple
+
 
 class TemplateSettings(DataSettings):
-    """samples_per_class: for each epoch."""
+    """See conf/data/templates.yaml for each key."""
 
     classes: str | list[str] = "default"
     samples_per_class: PositiveInt = 200
@@ -37,7 +39,9 @@ class TemplateData(InkData):
         book = self.template_book(wanted)
         cohort = Cohort.RESERVE if settings.use == "reserve" else Cohort.TRAIN
         writers = WriterPool(settings.style, seed, cohort, max(settings.samples_per_class, WRITERS))
-        self.train = SyntheticInk(book, wanted * settings.samples_per_class, writers)
+        weights = np.zeros(len(wanted))
+        weights[wanted] = (_SIMPLE / np.diff(book.ink.samples)[book.first[:-1][wanted]]).clip(1, settings.simple_weight)
+        self.train = SyntheticInk(book, (weights * settings.samples_per_class).round().astype(int), writers)
         per_class = min(settings.val_samples // wanted.sum(), settings.val_writers)
         if per_class == 0:  # an even spread of the classes
             per_class = np.diff(wanted.cumsum() * settings.val_samples // wanted.sum(), prepend=0)

@@ -44,7 +44,34 @@ def _deform(
 
 
 @kernel
+def _stretch_stroke(points: np.ndarray, writer: np.void, room: float, rng: np.ndarray) -> None:
+    """Each leg of a bent stroke gets a length and an angle of its own, and both ends overshoot or fall short."""
+    n = len(points)
+    if n < 3:
+        return
+    length = 0.0
+    for p in range(1, n):
+        length += np.sqrt((points[p, 0] - points[p - 1, 0]) ** 2 + (points[p, 1] - points[p - 1, 1]) ** 2)
+    chord = np.sqrt((points[n - 1, 0] - points[0, 0]) ** 2 + (points[n - 1, 1] - points[0, 1]) ** 2)
+    first_x, first_y = points[0, 0] - points[2, 0], points[0, 1] - points[2, 1]
+    last_x, last_y = points[n - 1, 0] - points[n - 3, 0], points[n - 1, 1] - points[n - 3, 1]
+    reach, fade = min(room * writer["overshoot"], 0.12 * length), min(0.25 / max(length, 1e-9), 0.5)
+    early = reach * bell(rng) / max(np.sqrt(first_x**2 + first_y**2), 1e-9)
+    late = reach * bell(rng) / max(np.sqrt(last_x**2 + last_y**2), 1e-9)
+    size = writer["stroke_warp"] * np.sqrt(room * length * max(length - chord, 0.0))
+    square_x, square_y, cubic_x, cubic_y = size * bell(rng), size * bell(rng), size * bell(rng), size * bell(rng)
+    for p in range(n):
+        t = p / (n - 1)
+        u = 2 * t - 1
+        square, cubic = 2 * u * u - 1, u * (4 * u * u - 3)  # Chebyshev polynomials
+        head, tail = early * max(1 - t / fade, 0.0), late * max(1 - (1 - t) / fade, 0.0)
+        points[p, 0] += square_x * square + cubic_x * cubic + head * first_x + tail * last_x
+        points[p, 1] += square_y * square + cubic_y * cubic + head * first_y + tail * last_y
+
+
+@kernel
 def _deform_stroke(points: np.ndarray, writer: np.void, room: float, rng: np.ndarray) -> None:
+    _stretch_stroke(points, writer, room, rng)
     n = len(points)
     x0, y0 = points[0, 0], points[0, 1]
     chord_x, chord_y = points[n - 1, 0] - x0, points[n - 1, 1] - y0
@@ -64,6 +91,9 @@ def _deform_stroke(points: np.ndarray, writer: np.void, room: float, rng: np.nda
     shear = 0.0 if gentle else writer["stroke_turn"] * bell(rng)
     scale_x = max(1 + writer["stroke_scale"] * np.sqrt(loose * room) * bell(rng), 0.4)
     scale_y = max(1 + writer["stroke_scale"] * np.sqrt(loose * room) * bell(rng), 0.4)
+    if loose > 1:
+        growth = np.exp(writer["dot_growth"] * min(loose - 1, 0.7) / 0.7)
+        scale_x, scale_y = growth * scale_x, growth * scale_y
     shift_x, shift_y = room * writer["stroke_shift"] * bell(rng), room * writer["stroke_shift"] * bell(rng)
     cos, sin = np.cos(turn), np.sin(turn)
     for p in range(n):

@@ -13,7 +13,7 @@ Interpolation = Literal["none", "linear", "spline"]
 _MAX_STEPS = 20_000
 # Rounds to the nearest count, but not at the exact halves that ink on a pixel grid hits,
 # where a rounding error from moving or scaling the ink would change the count.
-_ROUND = 0.49871
+ROUND = 0.49871
 
 
 def resample(ink: InkBatch, step: float, interpolation: Interpolation = "linear") -> InkBatch:
@@ -51,7 +51,7 @@ def _resample(
         spacing = max(step, total / _MAX_STEPS)
         for s in range(samples[i], samples[i + 1]):
             length = arc[strokes[s + 1] - 1]
-            pieces = max(1, int(length / spacing + _ROUND)) if length > 0 else 0
+            pieces = max(1, int(length / spacing + ROUND)) if length > 0 else 0
             out_strokes[s + 1] = out_strokes[s] + pieces + 1
 
     out = np.empty((out_strokes[-1], 2))

@@ -6,6 +6,12 @@ from pydantic import Field, NonNegativeFloat
 from hwr_lightning.settings import Settings, Share
 
 WARP_TERMS = 7
+_UNTAUGHT_RETOUCH = 10  # times as often as others
+_BY_CARE = (
+    *("radical_shift", "radical_scale"),
+    *("stroke_shift", "stroke_turn", "stroke_scale", "stroke_bend", "stroke_warp", "overshoot"),
+)
+_HABITS = ("straighten", "hook", "trim", "join", "split", "reorder", "reverse", "retouch", "drop")
 
 WRITER = np.dtype(
     [
@@ -16,9 +22,14 @@ WRITER = np.dtype(
         *[
             (name, np.float64)
             for name in (
-                *("warp_noise", "radical_shift", "radical_scale"),
-                *("stroke_shift", "stroke_turn", "stroke_scale", "stroke_bend", "straighten", "tremor"),
-                *("hook", "trim", "join", "split", "reorder", "reverse", "drop", "corner_tolerance", "untaught"),
+                *_BY_CARE,
+                *_HABITS,
+                "warp_noise",
+                "dot_growth",
+                "tremor",
+                "rounding",
+                "corner_tolerance",
+                "untaught",
             )
         ],
     ],
@@ -44,6 +55,10 @@ class Style(Settings):
     stroke_turn: NonNegativeFloat = 0.07
     stroke_scale: NonNegativeFloat = 0.11
     stroke_bend: NonNegativeFloat = 0.035
+    stroke_warp: NonNegativeFloat = 0.015
+    overshoot: NonNegativeFloat = 0.02
+    dot_growth: NonNegativeFloat = 0.2
+    rounding: NonNegativeFloat = 0.04
     tremor: NonNegativeFloat = 0.002
     straighten: Share = 0.2
     hook: Share = 0.06
@@ -52,9 +67,10 @@ class Style(Settings):
     split: Share = 0.03
     reorder: Share = 0.04
     reverse: Share = 0.015
+    retouch: Share = 0.03
     drop: Share = 0.1
     corners_only: Share = 0.2
-    untaught: Share = 0.1
+    untaught: Share = 0.2
 
 
 def draw_writers(style: Style, keys: np.ndarray) -> np.ndarray:
@@ -69,12 +85,17 @@ def draw_writers(style: Style, keys: np.ndarray) -> np.ndarray:
         writer["linear"], writer["linear_noise"] = 0.8 * linear * rng.normal(size=4).clip(-2.5, 2.5), 0.6 * linear
         writer["warp"] = 0.6 * care * style.warp * rng.normal(size=(2, WARP_TERMS))
         writer["warp_noise"] = 0.8 * care * style.warp
-        for name in ("radical_shift", "radical_scale", "stroke_shift", "stroke_turn", "stroke_scale", "stroke_bend"):
+        for name in _BY_CARE:
             writer[name] = care * getattr(style, name)
         writer["tremor"] = care * style.tremor * rng.exponential()
-        for name in ("straighten", "hook", "trim", "join", "split", "reorder", "reverse", "drop"):
+        for name in _HABITS:
             mean = getattr(style, name)
             writer[name] = rng.beta(2 * mean, 2 * (1 - mean)) if 0 < mean < 1 else mean
         writer["corner_tolerance"] = rng.uniform(0.015, 0.06) if rng.random() < style.corners_only else 0
         writer["untaught"] = rng.random() < style.untaught
+        if not writer["corner_tolerance"] and rng.random() < 0.5:  # half have the whole mean
+            writer["rounding"] = 2 * style.strength * style.rounding * rng.uniform(0.3, 1.7)
+        writer["dot_growth"] = style.strength * style.dot_growth * rng.normal(0.5, 1)
+        if writer["untaught"]:  # whoever copies a printed shape copies its serifs
+            writer["retouch"] = _UNTAUGHT_RETOUCH * style.retouch * 3 * rng.beta(1, 2)
     return writers

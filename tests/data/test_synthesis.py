@@ -1,12 +1,14 @@
 import numpy as np
 import pytest
+from scipy.spatial.distance import cdist
 
 from hwr_lightning import ConfigError
 from hwr_lightning.data import kanjivg
 from hwr_lightning.data.classes import choose_classes
-from hwr_lightning.data.common_orders import common_orders
+from hwr_lightning.data.common_forms import common_orders, marks_in_the_corner
 from hwr_lightning.data.dataset import Joined
 from hwr_lightning.data.synthesis import Cohort, WriterPool
+from hwr_lightning.data.template_data import TemplateData, TemplateSettings
 from hwr_lightning.ink.random import bell, keys, uniform
 from hwr_lightning.ink.style import Style
 from tests.support import synthetic
@@ -52,6 +54,18 @@ def test_common_orders():
     orders = {c: [form.order for form in common_orders(kanjivg.load(c, False)[0])] for c in "可快口"}
     assert (0, 4, 1, 2, 3) in orders["可"] and (2, 0, 1, 3, 4, 5, 6) in orders["快"]
     assert all(sorted(order) == list(range(len(order))) for group in orders.values() for order in group)
+
+
+def test_voicing_marks_move_to_the_corner_only_if_print_has_them_elsewhere():
+    forms = {label: marks_in_the_corner(kanjivg.load(label, False)[0]) for label in "でがて"}
+    assert forms["が"] == forms["て"] == []
+    body, *marks = forms["で"][0].strokes
+    assert all(mark[:, 0].min() > body[:, 0].max() and mark[:, 1].mean() < body[:, 1].mean() for mark in marks)
+
+
+def test_simple_characters_get_more_samples():
+    data = TemplateData(TemplateSettings(classes="一木桜", samples_per_class=10, simple_weight=5), 0)
+    assert np.bincount(data.train.targets).tolist() == [50, 20, 10]
 
 
 def test_random_numbers_have_their_moments():
@@ -100,9 +114,27 @@ def test_pen_habits_do_what_they_say():
     assert sorted(s.tolist() for s in written(reorder=1)[0]) == sorted(s.tolist() for s in plain)
 
 
+def test_touch_ups_follow_their_stroke_and_stay_near_it():
+    plain = written("十")[0]
+    for strokes in written("十", retouch=1):
+        assert len(strokes) == 8 and same(strokes[::4], plain)
+        for index, stroke in enumerate(strokes):
+            assert cdist(stroke, plain[index // 4]).min() < 0.08
+
+
+def test_rounding_cuts_corners_and_keeps_the_ends():
+    def sharpest_turn(stroke):
+        return abs(np.diff(np.unwrap(np.arctan2(*np.diff(stroke, axis=0).T)))).max()
+
+    plain, rounded = written("口")[0][1], [strokes[1] for strokes in written("口", rounding=0.05)]
+    assert all(np.allclose(stroke[[0, -1]], plain[[0, -1]]) for stroke in rounded)
+    changed = [stroke for stroke in rounded if not same([stroke], [plain])]
+    assert len(changed) > 5 and np.median(list(map(sharpest_turn, changed))) < 0.8 * sharpest_turn(plain)
+
+
 def test_every_habit_at_once_still_gives_a_valid_batch():
-    ink = synthetic("一.鬱あ", 40, **dict.fromkeys(("split", "hook", "trim", "drop"), 1), untaught=0.5).ink(
-        np.arange(160)
-    )
+    ink = synthetic(
+        "一.鬱あ", 40, **dict.fromkeys(("split", "hook", "trim", "drop", "retouch", "rounding"), 1), untaught=0.5
+    ).ink(np.arange(160))
     assert np.isfinite(ink.points).all() and (np.diff(ink.strokes) > 0).all() and (np.diff(ink.samples) > 0).all()
     assert ink.strokes[-1] == len(ink.points)

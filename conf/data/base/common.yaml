@@ -5,8 +5,8 @@ merge_classes: null     # a file with one group of labels per line; the metrics 
 use: all                # or main, reserve: two shares of the training ink by different writers, for stacking models
 reserve: 0.25           # of real ink, the second share
 templates: kanjivg      # or a path: Make Me a Hanzi, or any labelled ink
-variant_share: 0.2      # how often a writer uses another form or stroke order, where the templates have one
-common_orders: false    # count among those: a radical finished in one go, a component begun at its spine
+variant_share: 0.3      # how often a writer uses another form or a common wrong stroke order, where there is one
+simple_weight: 1.0      # for data=templates: a class of n < 8 strokes gets 8 / n times the samples, up to this
 
 # How synthetic writers differ. Lengths are standard deviations, as fractions of the character's size.
 style:
@@ -22,6 +22,10 @@ style:
   stroke_turn: 0.07
   stroke_scale: 0.11
   stroke_bend: 0.035
+  stroke_warp: 0.015    # the legs of a bent stroke, each on its own
+  overshoot: 0.02       # of a stroke's ends
+  dot_growth: 0.2       # log of a dot's size over the printed one's
+  rounding: 0.04        # the mean radius of corners
   tremor: 0.002
   # shares of strokes (for drop, of points), averaged over writers
   straighten: 0.2
@@ -31,7 +35,8 @@ style:
   split: 0.03
   reorder: 0.04
   reverse: 0.015
+  retouch: 0.03         # is followed by a serif or a speck, or is gone over again
   drop: 0.1
   # shares of writers
   corners_only: 0.2     # whose device keeps only the corners
-  untaught: 0.1         # who copy the shape in any order and direction
+  untaught: 0.2         # who copy the shape in any order and direction, and retouch ten times as much

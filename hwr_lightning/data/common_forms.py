@@ -1,5 +1,6 @@
-"""Stroke orders that no textbook gives, but that people fall into for a reason."""
+"""Ways of writing that no textbook gives, but that people fall into for a reason."""
 
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -9,6 +10,7 @@ import numpy as np
 from hwr_lightning.data.templates import Component, Template
 
 _LARGEST_COMPONENT = 6
+_MARK_STROKES = {"\u3099": 2, "\u309a": 1}
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +21,25 @@ class Reordered(Template):
 
     def radicals(self) -> np.ndarray:
         return super().radicals()[list(self.order)]
+
+
+def common_forms(template: Template) -> list[Template]:
+    """All of them, for a character's standard template."""
+    return common_orders(template) + marks_in_the_corner(template)
+
+
+def marks_in_the_corner(template: Template) -> list[Template]:
+    """A voiced kana with its marks at the top right, where print tucks them into a gap (で, ド)."""
+    count = _MARK_STROKES.get(unicodedata.normalize("NFD", template.label)[-1], 0)
+    if not 0 < count < len(template.strokes):
+        return []
+    kana, marks = np.concatenate(template.strokes[:-count]), np.concatenate(template.strokes[-count:])
+    size = np.ptp(kana, axis=0).max()
+    move = np.array([kana[:, 0].max() + 0.05 * size - marks[:, 0].min(), kana[:, 1].min() - marks[:, 1].mean()])
+    if move[1] > -0.15 * size:
+        return []
+    strokes = [*template.strokes[:-count], *(stroke + move for stroke in template.strokes[-count:])]
+    return [Template(template.label, strokes, template.tree)]
 
 
 def common_orders(template: Template) -> list[Template]:
