@@ -12,10 +12,43 @@ from hwr_lightning.ink.sample import Sample
 
 _T = np.linspace(0, 1, 9)[1:, None]
 _BERNSTEIN = np.hstack([(1 - _T) ** 3, 3 * _T * (1 - _T) ** 2, 3 * _T**2 * (1 - _T), _T**3])
+_NUMBER = re.compile(r"-?(?:\d+\.?\d*|\.\d+)")
+_CURVES = re.compile(rf"([MmCcSs])((?:[ ,]*+(?>{_NUMBER.pattern}))*+) *")
 
 
 def path_points(data: str) -> np.ndarray:
     """(points, 2) along an SVG path."""
+    controls = _plain_curves(data)
+    if controls is None:
+        return any_path_points(data)
+    points = np.array(controls).reshape(-1, 4)
+    return np.concatenate([points[0, :1], (points @ _BERNSTEIN.T).ravel()]).view(float).reshape(-1, 2)
+
+
+def _plain_curves(data: str) -> list[complex] | None:
+    """Four control points for each curve, if the path is one move and then cubic curves, as all KanjiVG's are.
+
+    The library takes several times as long, and training reads 60,000 paths.
+    """
+    if _CURVES.sub("", data) or data[:1] not in ("M", "m"):
+        return None
+    controls: list[complex] = []
+    pen = handle = 0j
+    for place, (command, text) in enumerate(_CURVES.findall(data)):
+        numbers, size = list(map(float, _NUMBER.findall(text))), {"m": 1, "s": 2, "c": 3}[command.lower()]
+        if not numbers or len(numbers) % (2 * size) or (size == 1 and (place or len(numbers) > 2)):
+            return None
+        given = list(map(complex, numbers[::2], numbers[1::2]))
+        for start in range(0, len(given), size):
+            points = [point + pen * command.islower() for point in given[start : start + size]]
+            if size > 1:
+                controls += [pen, points[0] if size == 3 else 2 * pen - handle, *points[-2:]]
+            pen, handle = points[-1], points[-min(size, 2)]
+    return controls or None
+
+
+def any_path_points(data: str) -> np.ndarray:
+    """`path_points` for every command that SVG has."""
     import svgelements  # slow to import, and most ink is not SVG
 
     try:
