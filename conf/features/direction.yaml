@@ -7,3 +7,4 @@ direction:
   direction: original     # original, normalized: take each direction before or after normalisation
   imaginary_weight: 0.3   # of pen-up moves
   power: 0.5              # Box-Cox
+  undirected: false       # add 256 values that are blind to the way in which each stroke was drawn

@@ -6,7 +6,9 @@ kernel: 2
 pools: 4                # how many of the convolutions are pooled
 trunk_units: []         # after the convolutions
 direction_units: []     # on the direction features
-hidden: []              # on both together
+residual_widths: [64, 128]  # on the direction maps: a strided convolution and a residual block for each
+residual_units: 320     # the linear layer after those
+hidden: []              # on all branches together
 batch_norm: true        # before each sigmoid, and before the output layer
 initialization: he      # he, glorot
 label_smoothing: 0.1

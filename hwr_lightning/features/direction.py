@@ -1,6 +1,7 @@
 """Eight-direction features: how much of the trace runs each way, around each node of an 8 x 8 grid."""
 
-from typing import ClassVar, Literal
+import math
+from typing import Literal
 
 import numpy as np
 from pydantic import Field
@@ -33,9 +34,10 @@ _GAUSSIANS = _gaussian_table()
 
 
 class DirectionFeatures(Extractor):
-    """512 values: 8 directions (right first, then clockwise on the screen) x 8 rows x 8 columns."""
+    """512 values: 8 directions (right first, then clockwise on the screen) x 8 rows x 8 columns.
 
-    size: ClassVar[int] = 8 * GRID * GRID
+    With `undirected`, 256 more: the sums of opposite directions, which stay the same if a stroke is drawn backwards.
+    """
 
     drop_repeats: bool = True
     interpolation: Interpolation = "linear"
@@ -45,11 +47,18 @@ class DirectionFeatures(Extractor):
     direction: Literal["original", "normalized"] = "original"
     imaginary_weight: Share = 0.3
     power: float = Field(0.5, gt=0, le=1)
+    undirected: bool = False
+
+    @property
+    def size(self) -> int:
+        return (12 if self.undirected else 8) * _NODES
 
     def __call__(self, ink: InkBatch) -> np.ndarray:
         ink = resample(clean(ink, self.drop_repeats), self.step, self.interpolation)
         placed = normalize(ink, self.normalization, self.strip_weight)
         planes = direction_planes(placed, ink if self.direction == "original" else placed, self.imaginary_weight)
+        if self.undirected:
+            planes = np.concatenate([planes, planes[:, : 4 * _NODES] + planes[:, 4 * _NODES :]], 1)
         planes **= self.power  # Box-Cox, without the shift and scale that no model can tell
         return planes
 
@@ -120,3 +129,8 @@ def _planes(
                 for plane in range(8):
                     _add(out, 8 * i + plane, GRID * (DOT_LENGTH - stroke_length) / 2, weights)
     return out.reshape(-1, 8 * _NODES)
+
+
+def octant(move: np.ndarray) -> int:
+    """The nearest of the eight directions to (dx, dy)."""
+    return round(math.atan2(move[1], move[0]) / (math.pi / 4)) % 8

@@ -8,6 +8,7 @@ import numpy as np
 
 from hwr_lightning.errors import ConfigError
 from hwr_lightning.features.direction import DirectionFeatures
+from hwr_lightning.features.direction_maps import DirectionMaps
 from hwr_lightning.features.extractor import Extractor
 from hwr_lightning.features.point_sequences import FeaturePoints, Frames
 from hwr_lightning.features.stroke_maps import StrokeMaps
@@ -17,6 +18,7 @@ from hwr_lightning.ink.batch import InkBatch
 Kind = TypeVar("Kind", bound=Extractor)
 KINDS: dict[str, type[Extractor]] = {
     "direction": DirectionFeatures,
+    "direction_maps": DirectionMaps,
     "strokes": StrokeMaps,
     "runs": StrokeRuns,
     "frames": Frames,

@@ -9,7 +9,7 @@ from hwr_lightning.features.extractor import Extractor
 from hwr_lightning.ink.batch import InkBatch, offsets, ranges
 from hwr_lightning.ink.clean import clean
 from hwr_lightning.ink.normalize import Normalization, normalize
-from hwr_lightning.ink.resample import resample
+from hwr_lightning.ink.resample import ROUND, resample
 from hwr_lightning.ink.simplify import simplify
 
 MAX_FRAMES = 400  # a longer sequence is thinned evenly
@@ -56,7 +56,7 @@ class Frames(Sequences):
         moves, sizes = _moves(ink), np.diff(ink.strokes)
         length, up = np.hypot(moves[:, Frame.DX], moves[:, Frame.DY]), moves[:, Frame.UP] > 0
         least = np.where(~up & ((length >= SHORTEST_SUB_STROKE) | (sizes.repeat(sizes) == 2)), 3, 1)
-        counts = np.maximum((length / self.step / (1 + up) + 0.49871).astype(int), least)
+        counts = np.maximum((length / self.step / (1 + up) + ROUND).astype(int), least)
         counts[ink.strokes[ink.samples[:-1]]] = 0  # no move leads to the first point
         counts[ink.strokes[:-1][sizes == 1]] = 3  # a dot
         frames = moves.repeat(counts, axis=0)

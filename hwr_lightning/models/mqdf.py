@@ -6,6 +6,7 @@ import torch
 from pydantic import Field, NonNegativeInt, PositiveInt
 from torch import Tensor, nn
 
+from hwr_lightning.errors import ConfigError
 from hwr_lightning.features.direction import DirectionFeatures
 from hwr_lightning.features.featurizer import Featurizer
 from hwr_lightning.layers.quadratic import mqdf_distances, nearest_among, nearest_means
@@ -17,7 +18,7 @@ from hwr_lightning.settings import Settings
 class MqdfSettings(Settings):
     """With two coarse layers, the first keeps `pool` classes by their leading `pool_dims` dimensions alone."""
 
-    dims: int = Field(160, ge=1, le=DirectionFeatures.size)
+    dims: PositiveInt = 160
     axes: NonNegativeInt = 32
     candidates: PositiveInt = 40
     coarse_layers: int = Field(1, ge=1, le=2)
@@ -40,11 +41,13 @@ class Mqdf(Scorer):
 
     def __init__(self, labels: Sequence[str], features: Featurizer, settings: MqdfSettings) -> None:
         super().__init__(labels, features, settings)
-        features.expect("direction")
+        size = features.only("direction", DirectionFeatures).size
+        if settings.dims > size:
+            raise ConfigError(f"model.dims={settings.dims}: the features have only {size}")
         self._compact: CompactMqdf | None = None
         classes, dims, axes = len(labels), settings.dims, min(settings.axes, settings.dims)
-        self.centre = nn.Parameter(torch.zeros(DirectionFeatures.size))
-        self.projection = nn.Parameter(torch.zeros(DirectionFeatures.size, dims))
+        self.centre = nn.Parameter(torch.zeros(size))
+        self.projection = nn.Parameter(torch.zeros(size, dims))
         self.means = nn.Parameter(torch.zeros(classes, dims))
         self.axes = nn.Parameter(torch.zeros(classes, dims, axes))
         self.log_eigenvalues = nn.Parameter(torch.zeros(classes, axes))

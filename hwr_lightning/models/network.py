@@ -1,10 +1,10 @@
-"""The four networks of Hu et al. (2016), as settings of one module.
+"""The four networks of Hu et al. (2016) and a residual one, as settings of one module.
 
-strokes   -> gated convolutions -> trunk_units    \\
-                                                    joined -> hidden -> one score per class
-direction ------------------------> direction_units /
+strokes        -> gated convolutions -> trunk_units
+direction      -> direction_units                     } joined -> hidden -> one score per class
+direction_maps -> residual_widths -> residual_units
 
-NN8 has the lower branch alone. IMDCNN and SSDCNN-8 have the upper one, on 1 map and on 28. SSDCNN has both.
+NN8 has the direction branch alone. IMDCNN and SSDCNN-8 have the stroke branch, on 1 map and on 28. SSDCNN has both.
 """
 
 from collections.abc import Sequence
@@ -17,12 +17,15 @@ from torch import Tensor, nn
 
 from hwr_lightning.errors import ConfigError
 from hwr_lightning.features.direction import DirectionFeatures
+from hwr_lightning.features.direction_maps import DirectionMaps
 from hwr_lightning.features.featurizer import Featurizer
 from hwr_lightning.features.stroke_maps import StrokeMaps
 from hwr_lightning.layers.convolution import first_layer, gated_convolution
+from hwr_lightning.layers.residual import ResidualTrunk
 from hwr_lightning.models.scorer import Inputs, Scorer
 from hwr_lightning.settings import Settings
 
+_BRANCHES = ("strokes", "direction", "direction_maps")
 Widths = Annotated[list[PositiveInt], Field(max_length=64)]
 
 
@@ -35,6 +38,8 @@ class NetworkSettings(Settings):
     pools: NonNegativeInt = 4
     trunk_units: Widths = Field(default_factory=list)
     direction_units: Widths = Field(default_factory=list)
+    residual_widths: Widths = Field([64, 128], min_length=1)
+    residual_units: PositiveInt = 320
     hidden: Widths = Field(default_factory=list)
     batch_norm: bool = False
 
@@ -80,17 +85,22 @@ class Network(Scorer):
 
     def __init__(self, labels: Sequence[str], features: Featurizer, settings: NetworkSettings) -> None:
         super().__init__(labels, features, settings)
-        features.expect(*([kind for kind in ("strokes", "direction") if kind in features.extractors] or ["direction"]))
+        features.expect(*([kind for kind in _BRANCHES if kind in features.extractors] or ["direction"]))
         self.trunk: Trunk | None = None
-        branches, width = {}, 0
+        branches: dict[str, nn.Module] = {}
+        width = 0
         if isinstance(maps := features.extractors.get("strokes"), StrokeMaps):
             self.trunk = Trunk(maps, settings)
             branches["strokes"] = _sigmoid_layers([self.trunk.size, *settings.trunk_units], settings.batch_norm)
             width += [self.trunk.size, *settings.trunk_units][-1]
-        if "direction" in features.extractors:
-            widths = [DirectionFeatures.size, *settings.direction_units]
+        if isinstance(direction := features.extractors.get("direction"), DirectionFeatures):
+            widths = [direction.size, *settings.direction_units]
             branches["direction"] = _sigmoid_layers(widths, settings.batch_norm)
             width += widths[-1]
+        if isinstance(planes := features.extractors.get("direction_maps"), DirectionMaps):
+            shape = planes.channels, planes.size, settings.residual_widths, settings.residual_units
+            branches["direction_maps"] = ResidualTrunk(*shape)
+            width += settings.residual_units
         self.branches = nn.ModuleDict(branches)
         widths = [width, *settings.hidden]
         self.hidden = _sigmoid_layers(widths, settings.batch_norm)

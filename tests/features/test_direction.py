@@ -35,6 +35,14 @@ def test_reversing_the_ink_swaps_opposite_planes():
     np.testing.assert_allclose(np.roll(forward, 4, axis=0), backward, atol=2e-3)
 
 
+def test_undirected_features_add_opposite_planes_and_ignore_the_way_of_drawing():
+    extractor = DirectionFeatures(undirected=True, imaginary_weight=0)
+    forward, backward = extractor(pack([BOX, [stroke[::-1] for stroke in BOX]])).reshape(2, 3, 256)
+    np.testing.assert_allclose(forward[2], np.hypot(forward[0], forward[1]), atol=1e-5)
+    np.testing.assert_allclose(forward[2], backward[2], atol=2e-3)
+    assert extractor.size == 768 and abs(forward[0] - backward[0]).max() > 0.5
+
+
 def test_original_direction_ignores_the_stretch_that_normalisation_adds():
     ink = pack([[[[0, 0], [40, 10]]]])
     planes = {d: DirectionFeatures(direction=d, power=1)(ink).reshape(8, 64).sum(1) for d in ("original", "normalized")}
