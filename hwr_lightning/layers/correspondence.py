@@ -5,6 +5,7 @@ import torch
 from torch import Tensor
 
 from hwr_lightning.layers.cube_search import Matching, along
+from hwr_lightning.layers.dp_matching import FORBIDDEN
 
 
 def _present(distances: Tensor, counts: Tensor) -> Tensor:
@@ -66,3 +67,14 @@ def deviation_expansion(distances: Tensor, counts: Tensor) -> Matching:
         swapping = swaps[k] & ~pulled
         order[:, k], pulled = k + pulled.long() - swapping.long(), swapping
     return along(distances, torch.where(present, order, -1))
+
+
+def mend(distances: Tensor, order: Tensor) -> Matching:
+    """Improve a one-to-one matching: the two strokes that gain most by it exchange their references."""
+    rows, width = torch.arange(len(order), device=order.device), order.shape[1]
+    taking = distances.detach().gather(2, order.clamp_min(0)[:, None].expand_as(distances))  # stroke i, reference of j
+    taking -= (taking.diagonal(dim1=1, dim2=2) - (order < 0) * FORBIDDEN)[..., None]
+    best = (taking + taking.mT).flatten(1).argmin(1)  # at worst a stroke with itself, which changes nothing
+    a, b, mended = best // width, best % width, order.clone()
+    mended[rows, a], mended[rows, b] = order[rows, b], order[rows, a]
+    return along(distances, mended)

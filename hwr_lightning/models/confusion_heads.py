@@ -1,6 +1,7 @@
 """MQDF, with a small linear classifier for each set of classes that it confuses (Zhou et al. 2010)."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import cast
 
 import torch
@@ -9,6 +10,8 @@ from torch import Tensor, nn
 
 from hwr_lightning.errors import ConfigError, ModelError
 from hwr_lightning.features.featurizer import Featurizer
+from hwr_lightning.layers.quadratic_kernels import CompactMqdf
+from hwr_lightning.models.head_kernels import rerank
 from hwr_lightning.models.mqdf import Mqdf
 from hwr_lightning.models.scorer import Inputs, Scorer, inputs_of
 from hwr_lightning.settings import Settings
@@ -22,7 +25,7 @@ class HeadSizes(Settings):
     rivals_per_class: PositiveInt = 1
 
 
-class HeadSettings(Settings):
+class ConfusionHeadsSettings(Settings):
     """See conf/model/confusion_heads.yaml for each key."""
 
     subspaces: NonNegativeInt = 20
@@ -67,20 +70,29 @@ class ConfusionHeads(Scorer):
 
     kind = "confusion_heads"
     has_fixed_graph = True
-    settings_type = HeadSettings
-    settings: HeadSettings
+    settings_type = ConfusionHeadsSettings
+    settings: ConfusionHeadsSettings
 
     def __init__(
         self,
         labels: Sequence[str],
         features: Featurizer,
-        settings: HeadSettings,
+        settings: ConfusionHeadsSettings,
         parts: Mapping[str, Scorer] | None = None,
     ) -> None:
         super().__init__(labels, Featurizer({}), settings, parts)
         if "base" not in self.parts or not isinstance(self.parts["base"], Mqdf):
             raise ConfigError("parts.base: must be a model of kind mqdf")
         self.heads = Heads(len(labels), settings.subspaces, settings.sizes)
+        self._compiled: Callable[..., None] | None = None
+
+    def freeze(self) -> None:
+        super().freeze()
+        if self.temperature.is_cpu:
+            heads, margin = self.heads, self.settings.margin * float(self.base.temperature)
+            tensors = self.base.means, heads.weights, heads.basis, heads.head_of, heads.entries_of, heads.rivals_of
+            tables = tuple(values.numpy(force=True) for values in tensors)
+            self._compiled = partial(rerank, tables=tables, most=self.settings.reranked, margin=margin)
 
     @property
     def base(self) -> Mqdf:
@@ -96,6 +108,9 @@ class ConfusionHeads(Scorer):
         x = base.project(inputs_of("base", inputs))
         classes = base.coarse(x, max(count, base.settings.candidates))
         scores = base.score(x, classes)
+        if self._compiled and CompactMqdf.applies(x):
+            self._compiled(x.numpy(), scores.numpy(), classes.numpy())
+            return scores, classes
         if len(self.heads.weights) == 0:
             return scores, classes
         best, places = scores.topk(min(self.settings.reranked, scores.shape[1]))

@@ -13,28 +13,9 @@ from torch import Tensor, nn
 from hwr_lightning.features.stroke_runs import Run
 from hwr_lightning.layers.beam_search import Edges, shortest_route
 from hwr_lightning.layers.dp_matching import FORBIDDEN
+from hwr_lightning.models.flexible_kernels import MATCHED, SKIPPED, Pool, flexible_routes
+from hwr_lightning.models.matching_prices import ORDINARY, SLACK, Prices
 from hwr_lightning.models.stroke_references import FORMS, StrokeReferences
-
-_SLACK = 1.3  # a run may be this much longer than its stroke for nothing
-_ORDINARY = 1.5  # about the distance of a stroke from its own reference
-
-# Starting prices. "_length" and "gap" are per character size.
-PRICES = {
-    "reversed": 2.5,
-    "half": 1.2,
-    "surplus_length": 8.0,  # of a run over its stroke, or one stroke would swallow a whole scribble
-    "open_end": 1.0,  # a run that starts or ends inside a stroke
-    "lift": 2.0,  # a run that goes on after the pen was lifted
-    "gap": 10.0,
-    "extra": 3.0,  # a whole stroke skipped
-    "extra_length": 10.0,
-    "hook": 0.3,  # the first or last fragment of a stroke skipped
-    "hook_length": 10.0,
-    "ligature": 0.3,  # a fragment in the middle of a stroke skipped
-    "ligature_length": 3.0,
-    "missing": 3.0,
-    "missing_length": 8.0,
-}
 
 
 class Steps(NamedTuple):
@@ -58,9 +39,11 @@ class FlexibleMatch(NamedTuple):
 
 
 class FlexibleMatcher(nn.Module):
+    compiled = True  # whether the CPU uses `flexible_kernels`
+
     def __init__(self) -> None:
         super().__init__()
-        self.log_prices = nn.Parameter(torch.tensor(list(PRICES.values())).log())
+        self.log_prices = nn.Parameter(torch.tensor(Prices()).log())
 
     def forward(
         self,
@@ -76,53 +59,71 @@ class FlexibleMatcher(nn.Module):
 
         width: of the beam. choices: how many ways to end a run at each fragment get a closer look; None is all.
         """
-        costs = _Costs(runs, strokes, table, dict(zip(PRICES, self.log_prices.exp(), strict=True)), band)
-        with torch.no_grad():
-            steps = costs.promising(choices) if choices else costs.every_step()
-        with torch.set_grad_enabled(torch.is_grad_enabled() and temperature > 0):
-            edges = costs.edges(steps)
-            lengths = costs.present.sum(1).repeat_interleave(strokes.shape[1])
-            distance, edge = shortest_route(edges, lengths, width, temperature)
-        edge = edge.unflatten(0, strokes.shape[:2])
-        count = steps.slot.shape[-1]  # the edge after these is the skip
-        steps = Steps(*(values.gather(-1, edge.clamp(0, count - 1)[..., None]) for values in steps))
-        taken = (edge >= 0) & (edge < count)
-        if torch.is_grad_enabled() and not temperature:  # only the best path needs a graph
-            paid = torch.where(
-                taken, (costs.of(steps) - costs.saved(steps))[..., 0], costs.skip[:, None] * (edge == count)
+        prices = self.log_prices.exp()
+        on_cpu = runs.is_cpu and runs.dtype == prices.dtype == torch.float32
+        if self.compiled and on_cpu and choices and not temperature:
+            distance, taken, skipped, steps = _compiled(runs, strokes, table, prices, band, width, choices)
+        else:
+            distance, taken, skipped, steps = _batched(
+                _Costs(runs, strokes, table, Prices(*prices), band), width, choices, temperature
             )
-            distance = paid.sum(-1)
-        distance = distance.view(strokes.shape[:2]) + costs.missing.sum(-1)
+        if torch.is_grad_enabled() and not temperature:  # only the best path needs a graph
+            costs = _Costs(runs, strokes, table, Prices(*prices), band)
+            paid = torch.where(taken, (costs.of(steps) - costs.saved(steps))[..., 0], costs.skip[:, None] * skipped)
+            distance = paid.sum(-1) + costs.missing.sum(-1)
         return FlexibleMatch(distance, taken, Steps(*(values[..., 0] for values in steps)))
+
+
+_Found = tuple[Tensor, Tensor, Tensor, Steps]  # the distance, where a step is taken, where one is skipped, and which
+
+
+@torch.compiler.disable
+def _compiled(
+    runs: Tensor, strokes: Tensor, table: StrokeReferences, prices: Tensor, band: int, width: int, choices: int
+) -> _Found:
+    pool = Pool(*(getattr(table, name).numpy(force=True) for name in Pool._fields))
+    found = flexible_routes(
+        runs.contiguous().numpy(), strokes.contiguous().numpy(), pool, Prices(*prices.tolist()), band, width, choices
+    )
+    distance, routes = map(torch.from_numpy, found)
+    what, slot, backwards, stroke, form = routes.split(1, -1)
+    return distance, what[..., 0] == MATCHED, what[..., 0] == SKIPPED, Steps(slot, backwards == 1, stroke, form)
+
+
+def _batched(costs: "_Costs", width: int, choices: int | None, temperature: float) -> _Found:
+    pairs = costs.strokes.shape[:2]
+    with torch.no_grad():
+        steps = costs.promising(choices) if choices else costs.every_step()
+    with torch.set_grad_enabled(torch.is_grad_enabled() and temperature > 0):
+        lengths = costs.present.sum(1).repeat_interleave(pairs[1])
+        distance, edge = shortest_route(costs.edges(steps), lengths, width, temperature)
+    edge, count = edge.unflatten(0, pairs), steps.slot.shape[-1]  # the edge after these is the skip
+    steps = Steps(*(values.gather(-1, edge.clamp(0, count - 1)[..., None]) for values in steps))
+    return distance.view(pairs) + costs.missing.sum(-1), (edge >= 0) & (edge < count), edge == count, steps
 
 
 class _Costs:
     """What each step costs, for one batch."""
 
-    def __init__(
-        self, runs: Tensor, strokes: Tensor, table: StrokeReferences, price: dict[str, Tensor], band: int
-    ) -> None:
+    def __init__(self, runs: Tensor, strokes: Tensor, table: StrokeReferences, price: Prices, band: int) -> None:
         self.table, self.price, self.band = table, price, band
         self.strokes, self.real = strokes.clamp_min(0), strokes >= 0
         self.length = runs[..., Run.LENGTH]
         self.start = runs[..., Run.START].long()
         self.points = runs[..., Run.POINTS :].unflatten(-1, (-1, 2))
         lifts = runs[..., Run.LAST_STROKE] - runs[..., Run.FIRST_STROKE]
-        liberties = (
-            price["open_end"] * runs[..., Run.OPEN_ENDS] + price["lift"] * lifts + price["gap"] * runs[..., Run.GAP]
-        )
+        liberties = price.open_end * runs[..., Run.OPEN_ENDS] + price.lift * lifts + price.gap * runs[..., Run.GAP]
         self.surcharge = liberties.masked_fill(runs[..., Run.EXISTS] == 0, FORBIDDEN)
 
         fragment = torch.where(runs[:, :, 1, Run.EXISTS, None] > 0, runs[:, :, 1], runs[:, :, 0])
         self.present, kind = fragment[..., Run.EXISTS] > 0, fragment[..., Run.OPEN_ENDS].long()
-        fixed, by_length = (
-            torch.stack([price[name + end] for name in ("extra", "hook", "ligature")]) for end in ("", "_length")
-        )
+        fixed = torch.stack([price.extra, price.hook, price.ligature])
+        by_length = torch.stack([price.extra_length, price.hook_length, price.ligature_length])
         self.skip = (fixed[kind] + by_length[kind] * fragment[..., Run.LENGTH]) * self.present
 
         lengths = table.length(self.strokes, 0)
         own = nn.functional.embedding(self.strokes, table.log_missing[:, None])[..., 0].exp()
-        self.missing = (price["missing"] + price["missing_length"] * lengths) * own * self.real
+        self.missing = (price.missing + price.missing_length * lengths) * own * self.real
 
     def every_step(self) -> Steps:
         batch, fragments, slots = self.start.shape
@@ -138,11 +139,14 @@ class _Costs:
         both_ways = torch.stack([self.points, self.points.flip(-2)], 3)
         rough = self.table.rigid_distances(both_ways.flatten(1, 3), self.strokes.flatten(1))
         # A longer run earns what its fragments would cost otherwise: skipped, or matched with some other stroke.
-        skipped = nn.functional.pad(self.skip.clamp_max(_ORDINARY).cumsum(1), (1, 0))
+        skipped = nn.functional.pad(self.skip.clamp_max(ORDINARY).cumsum(1), (1, 0))
         spared = skipped[:, 1:, None] - skipped.gather(1, self.start.flatten(1)).view_as(self.start)
-        ways = (self.surcharge - spared)[..., None] + self.price["reversed"] * torch.arange(2, device=rough.device)
+        ways = (self.surcharge - spared)[..., None] + self.price.reversed * torch.arange(2, device=rough.device)
         rough = rough.add_(ways.view(batch, -1, 1, 1)).view(batch, fragments, 2 * slots, FORMS, references, n)
-        half = torch.where(self.table.cornered[self.strokes], self.price["half"], FORBIDDEN)
+        free = SLACK * self.table.length(self.strokes[:, None], torch.arange(FORMS, device=rough.device)[:, None, None])
+        lengths = self.length.repeat_interleave(2, -1)[..., None, None, None]
+        rough.add_((lengths - free[:, None, None]).relu_().mul_(self.price.surplus_length))
+        half = torch.where(self.table.cornered[self.strokes], self.price.half, FORBIDDEN)
         by_form = torch.stack([torch.zeros_like(half), half, half], 1).masked_fill(~self.real[:, None], FORBIDDEN)
         best = (rough.amin(2) + by_form[:, None]).permute(0, 3, 1, 2, 4).flatten(3)
         column = best.topk(min(choices, FORMS * n), largest=False, sorted=False).indices
@@ -166,12 +170,12 @@ class _Costs:
         ink, strokes, is_half = self._run(self.points, steps), self._stroke(self.strokes, steps), steps.form > 0
         ink = torch.where(steps.backwards[..., None, None], ink.flip(-2), ink)
         cost = self.table.distance(ink, strokes, steps.form, self.band) + self._run(self.surcharge, steps)
-        surplus = (self._run(self.length, steps) - _SLACK * self.table.length(strokes, steps.form)).relu()
+        surplus = (self._run(self.length, steps) - SLACK * self.table.length(strokes, steps.form)).relu()
         cost = (
             cost
-            + self.price["surplus_length"] * surplus
-            + self.price["reversed"] * steps.backwards
-            + self.price["half"] * is_half
+            + self.price.surplus_length * surplus
+            + self.price.reversed * steps.backwards
+            + self.price.half * is_half
         )
         return cost.masked_fill(~self._stroke(self.real, steps) | (is_half & ~self.table.cornered[strokes]), FORBIDDEN)
 

@@ -19,13 +19,13 @@ from hwr_lightning.models.reranker import Reranker, RerankerSettings
 from hwr_lightning.models.scorer import Inputs, Scorer
 from hwr_lightning.models.stroke_references import StrokeReferences, TableSizes
 
-Search = Literal["flexible", "exact", "beam", "radical", "dm", "bwm", "icd", "sm", "de"]
+Search = Literal["flexible", "exact", "beam", "radical", "mended", "dm", "bwm", "icd", "sm", "de"]
 
 _PAIRS_AT_ONCE = 256  # for the flexible search
 _TABLES_AT_ONCE = 4096
 
 
-class MatcherSettings(RerankerSettings):
+class StrokeMatcherSettings(RerankerSettings):
     """Every search but "flexible" needs the standard number of strokes, and gives other classes -inf."""
 
     search: Search = "flexible"
@@ -48,6 +48,7 @@ SEARCHES: dict[str, Callable[[Tables, int, float], Matching]] = {
     "exact": lambda t, beam, softness: cube_search(t.distances, t.counts, softness),
     "beam": lambda t, beam, softness: beam_cube_search(t.distances, t.counts, beam, softness),
     "radical": lambda t, beam, softness: radical_cube_search(t.distances, t.radicals, softness),
+    "mended": lambda t, *_: correspondence.mend(t.distances, radical_cube_search(t.distances, t.radicals).order),
     "dm": lambda t, *_: correspondence.direct_matching(t.distances, t.counts),
     "bwm": lambda t, *_: correspondence.bipartite_matching(t.distances, t.counts),
     "icd": lambda t, *_: correspondence.individual_correspondence(t.distances, t.counts),
@@ -60,14 +61,14 @@ class StrokeMatcher(Reranker):
     """A class's score is minus the distance to its nearest reference."""
 
     kind = "cube_search"
-    settings_type = MatcherSettings
-    settings: MatcherSettings
+    settings_type = StrokeMatcherSettings
+    settings: StrokeMatcherSettings
 
     def __init__(
         self,
         labels: Sequence[str],
         features: Featurizer,
-        settings: MatcherSettings,
+        settings: StrokeMatcherSettings,
         parts: Mapping[str, Scorer] | None = None,
     ) -> None:
         super().__init__(labels, features, settings, parts)

@@ -13,6 +13,7 @@ from hwr_lightning.settings import Settings
 MAX_STROKES = MAX_PIECES // 2  # each has two halves
 MAX_RADICALS = 10
 FORMS = 3  # of a stroke: whole, up to its corner, from its corner
+SHORT_STROKE = 0.03  # a shorter one has ever less direction
 
 _WEIGHTS = (100.0, 200.0, 4.0)  # of squared differences in centre, shape and direction: about 1 for an ordinary stroke
 
@@ -34,11 +35,11 @@ class Shape(NamedTuple):
 
     @classmethod
     def of(cls, points: Tensor) -> "Shape":
-        """From (..., n, 2). The direction of a very short stroke fades to nothing."""
+        """From (..., n, 2)."""
         centre = points.mean(-2)
         steps = points.diff(dim=-2)
         steps = torch.cat([steps[..., :1, :], (steps[..., 1:, :] + steps[..., :-1, :]) / 2, steps[..., -1:, :]], -2)
-        directions = steps * (steps.square().sum(-1, keepdim=True) + (0.03 / points.shape[-2]) ** 2).rsqrt()
+        directions = steps * (steps.square().sum(-1, keepdim=True) + (SHORT_STROKE / points.shape[-2]) ** 2).rsqrt()
         return cls(centre, torch.cat([points - centre[..., None, :], directions], -1))
 
 

@@ -11,6 +11,7 @@ from scipy.special import logsumexp
 
 from hwr_lightning import ConfigError
 from hwr_lightning.layers import correspondence
+from hwr_lightning.layers.beam_kernel import cheapest_route
 from hwr_lightning.layers.beam_search import Edges, beam_cube_search, shortest_route
 from hwr_lightning.layers.cube_search import cube_search
 from hwr_lightning.layers.dp_matching import dp_matching
@@ -118,6 +119,17 @@ def test_radical_search_equals_brute_force_over_radical_contiguous_orders(temper
     check_against(contiguous, search, tables(seed, len(layouts), 7), list(map(sum, layouts)), temperature)
 
 
+@given(seed=seeds, counts=stroke_counts)
+def test_mending_makes_the_best_single_exchange(seed, counts):
+    def one_exchange(_, n):
+        return (p for p in permutations(range(n)) if sum(k != ref for k, ref in enumerate(p)) <= 2)
+
+    def search(distances, counts):
+        return correspondence.mend(distances, correspondence.direct_matching(distances, counts).order)
+
+    check_against(one_exchange, search, tables(seed, len(counts), 6), counts)
+
+
 def test_shared_radicals_give_the_same_result():
     distances, sizes = tables(1, 2, 7), torch.tensor([[3, 4, 0], [2, 3, 2]])
     distances[1, :, 2:5] = distances[0, :, :3]
@@ -169,6 +181,11 @@ def test_a_route_over_spans_and_pieces_equals_enumeration(seed, temperature):
     expected = -temperature * logsumexp(-np.array(paths(4, 0)) / temperature) if temperature else min(paths(4, 0))
     route = shortest_route(Edges(cost, start, uses, credit * 0), torch.tensor([4]), 16, temperature)
     assert float(route.distance) == pytest.approx(expected)
+    if not temperature:
+        distance, edges = cheapest_route(
+            cost[0].float().numpy(), start[0].numpy(), uses[0].numpy(), np.zeros((4, 3), "f"), 16
+        )
+        assert distance == pytest.approx(expected, abs=1e-5) and edges.tolist() == route.edge[0].tolist()
 
 
 @given(seed=seeds, band=st.integers(0, 4))

@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 from sklearn.linear_model import LogisticRegression
 
 from hwr_lightning.inference.model_file import load_model
-from hwr_lightning.methods.confusing_sets import merge_sets, padded, select_subspaces
+from hwr_lightning.layers.padding import padded
+from hwr_lightning.methods.confusing_sets import merge_sets, select_subspaces
 from hwr_lightning.methods.fold_models import FOLDS, FoldModels, FoldStatistics
 from hwr_lightning.methods.head_regression import HeadRegression, Rows
 from hwr_lightning.models.scorer import inputs_of
@@ -84,12 +85,15 @@ def test_regression_reaches_scikit_learns_loss():
 
 
 @torch.no_grad()
-def test_reranking_equals_a_plain_vote(runs):
+@pytest.mark.parametrize("compiled", [False, True])
+def test_reranking_equals_a_plain_vote(runs, compiled):
     torch.manual_seed(0)
     model = load_model(runs("confusion_heads") / "model.hwr")
     model.settings = model.settings.model_copy(update={"margin": 1e9})
     heads, base, changed = model.heads, model.base, 0
     heads.weights.data.normal_()  # so that heads disagree, and tie
+    if compiled:
+        model.freeze()
     entries = {(int(heads.head_of[e]), c): e for c, row in enumerate(heads.entries_of.tolist()) for e in row if e >= 0}
     inputs = model.prepare(synthetic(writers=10).ink(np.arange(100)))
     for x, before, after in zip(

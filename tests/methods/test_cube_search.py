@@ -15,7 +15,7 @@ from hwr_lightning.ink.batch import pack
 from hwr_lightning.ink.sample import make_sample
 from hwr_lightning.methods.reference_building import radical_sizes
 from hwr_lightning.models.stroke_matcher import Search
-from tests.support import CROSS, hwr, refused, tiny, train
+from tests.support import CROSS, hwr, refused, synthetic, tiny, train
 
 LONGEST = next(c for c in "驫鸞鬱" if c in kanjivg.characters())
 
@@ -84,6 +84,31 @@ def test_each_kind_of_fault_is_named_and_still_recognised(teacher, change, fault
     check = teacher.check_order(strokes, "桜")
     assert (check.faults, check.order) == (faults, order)
     assert teacher.recognize(strokes)[0].label == "桜"
+
+
+@pytest.mark.parametrize(("beam", "choices", "band"), [(8, 6, 1), (2, 2, 0), (32, 40, 3)])
+def test_the_compiled_flexible_search_equals_torch(teacher_file, beam, choices, band):
+    model = load_model(teacher_file)
+    model.settings = model.settings.model_copy(update={"band": band})
+    runs = model.prepare(synthetic("桜国右一", 6, join=0.3, retouch=0).ink(np.arange(24)))["runs"]
+    found = []
+    for model.flexible.compiled in (True, False):
+        with torch.no_grad():
+            match = model.match(runs, torch.arange(7).expand(24, -1), beam, choices)
+        with_graph = model.match(runs, torch.arange(7).expand(24, -1), beam, choices).distance
+        torch.testing.assert_close(with_graph, match.distance, atol=1e-3, rtol=1e-4)
+        found.append(match.distance)
+    assert torch.isclose(*found, atol=1e-3).float().mean() > 0.97  # a beam may keep another of two paths that tie
+
+
+@torch.no_grad()
+@pytest.mark.parametrize("compiled", [True, False])
+def test_the_shortlist_of_steps_loses_no_stroke_of_a_long_join(teacher_file, compiled):
+    model, strokes = load_model(teacher_file), standard("桜")
+    model.flexible.compiled = compiled
+    runs = model.prepare(pack([[np.concatenate(strokes[:n]), *strokes[n:]] for n in (3, 4, 7)]))["runs"]
+    few, every = (model.match(runs, torch.zeros(3, 1, dtype=torch.long), 64, choices) for choices in (6, None))
+    torch.testing.assert_close(few.distance, every.distance, atol=0.5, rtol=0)
 
 
 def test_a_corner_drawn_as_two_strokes_from_the_corner(teacher):
