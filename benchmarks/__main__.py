@@ -4,17 +4,27 @@ import argparse
 import sys
 from pathlib import Path
 
-from benchmarks import characters, corpora, correction, lines, networks, sequence_models, shipping, stroke_matching
+from benchmarks import (
+    characters,
+    corpora,
+    correction,
+    costs,
+    lines,
+    networks,
+    sequence_models,
+    shipping,
+    stroke_matching,
+)
 from benchmarks.bench import Bench
 from hwr_lightning import HwrError
 
 SECTIONS = {
     section.__name__: section
     for section in (
-        characters.training,
-        characters.accuracy,
-        characters.speed,
-        networks.throughput,
+        characters.methods,
+        costs.training,
+        costs.recognition,
+        networks.loader,
         networks.adaptation,
         corpora.pendigits,
         corpora.uji,

@@ -5,7 +5,7 @@ import os
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -34,7 +34,12 @@ CHECK_SETS = {
 }
 
 # Parts that are another experiment's very model, and need not be trained twice.
-_SAME_AS = {"confusion_heads": {"base": "mqdf"}, "mce_combiner": {"online": "mrf"}}
+SAME_AS = {
+    "dlqdf": {"base": "mqdf"},
+    "confusion_heads": {"base": "mqdf"},
+    "mce_combiner": {"online": "mrf"},
+    "best": {"network": "resnet", "gaussians": "mqdf"},
+}
 
 
 @dataclass(frozen=True)
@@ -102,14 +107,20 @@ class Bench:
 
     def prepare(self, *overrides: str) -> Fit:
         """A run that is set up in this process, and not yet fitted."""
-        with hydra.initialize_config_dir(str(CONF), version_base="1.3"):
-            values: Any = OmegaConf.to_container(hydra.compose("config", ["name=benchmark", *overrides]), resolve=True)
-        return prepare(RunConfig.parse(values, ""), self.work / "in-process")
+        return prepare(compose(*overrides), self.work / "in-process")
 
     def experiment(self, name: str) -> Run:
-        """An experiment with its default settings."""
-        parts = [f"parts.{part}.file={self.experiment(other).model}" for part, other in _SAME_AS.get(name, {}).items()]
-        return self.train(name, f"experiment={name}", *parts)
+        """An experiment with its default settings. Its cost includes that of parts which were trained already."""
+        parts = {part: self.experiment(other) for part, other in SAME_AS.get(name, {}).items()}
+        own = self.train(name, f"experiment={name}", *(f"parts.{part}.file={run.model}" for part, run in parts.items()))
+        runs = [own, *parts.values()]
+        return Run(own.folder, sum(run.seconds for run in runs), max(run.gigabytes for run in runs))
+
+
+def compose(*overrides: str) -> RunConfig:
+    with hydra.initialize_config_dir(str(CONF), version_base="1.3"):
+        values: Any = OmegaConf.to_container(hydra.compose("config", ["name=benchmark", *overrides]), resolve=True)
+    return RunConfig.parse(values, "")
 
 
 def measure(command: Sequence[str], quiet: bool = False) -> tuple[float, float]:
@@ -126,7 +137,7 @@ def measure(command: Sequence[str], quiet: bool = False) -> tuple[float, float]:
     return time.perf_counter() - start, peak / 1e9
 
 
-def race(tasks: dict[str, Callable[[], object]], rounds: int = 5) -> dict[str, float]:
+def race(tasks: Mapping[str, Callable[[], object]], rounds: int = 5) -> dict[str, float]:
     """The median seconds of each task, after one warm-up. They take turns, so a change in load touches all alike."""
     times: dict[str, list[float]] = {name: [] for name in tasks}
     for _ in range(rounds + 1):

@@ -1,54 +1,19 @@
-"""Single characters: accuracy on the check sets, the cost of training, and speed against zinnia."""
+"""Single characters: every method on the check sets, and the cost of the default training."""
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from itertools import chain
 
 from benchmarks import zinnia
-from benchmarks.bench import CHECK_SETS, Bench, one_thread, percent, race, table
+from benchmarks.bench import CHECK_SETS, Bench, Run, one_thread, percent, race, table
 from hwr_lightning import Recognizer
+from hwr_lightning.inference.evaluation import Evaluation, Tally, recognize_all
 from hwr_lightning.ink.sample import Strokes
 
 EXPERIMENTS = (
-    "mqdf",
-    "dlqdf",
-    "nn8",
-    "imdcnn",
-    "ssdcnn8",
-    "ssdcnn",
-    "cube_search",
-    "scpr_hmm",
-    "mrf",
-    "confusion_heads",
-    "mce_combiner",
+    *("mqdf", "dlqdf", "nn8", "imdcnn", "ssdcnn8", "ssdcnn", "resnet"),
+    *("cube_search", "scpr_hmm", "mrf", "confusion_heads", "mce_combiner", "best"),
 )
-
-
-def accuracy(bench: Bench) -> None:
-    """Train each experiment with its defaults, and score it on the check sets."""
-
-    def rows() -> Iterator[list[str]]:
-        for name in bench.chosen(EXPERIMENTS):
-            run = bench.experiment(name)
-            tallies = [evaluation.overall for evaluation in bench.evaluate(Recognizer.load(run.model)).values()]
-            yield [
-                f"`{name}`",
-                *(f"{percent(tally.top(1))} / {percent(tally.top(10))}" for tally in tallies),
-                percent(sum(tally.top(1) for tally in tallies) / len(tallies), 2),
-                f"{run.model.stat().st_size / 1e6:.1f} MB",
-                f"{run.seconds / 60:.1f} min, {run.gigabytes:.1f} GB",
-            ]
-
-    table("Top-1 / top-10 in %, look-alikes merged", ["", *CHECK_SETS, "mean top-1", "file", "training"], rows())
-
-
-def training(bench: Bench) -> None:
-    """The default training against zinnia_learn on the same templates."""
-    bench.train("warm-up", "debug=quick")  # compiles the kernels, which is part of set-up
-    (bench.work / "mqdf" / "benchmark.json").unlink(missing_ok=True)  # both are timed in this run
-    run = bench.experiment("mqdf")
-    baseline = zinnia.learning_seconds(Recognizer.load(run.model).labels, bench.work)
-    row = [f"{run.seconds:.0f} s", f"{baseline:.0f} s", f"{run.seconds / baseline:.2f}", f"{run.gigabytes:.1f} GB"]
-    table("Training", ["hwr train", "zinnia_learn", "ratio", "memory"], [row])
 
 
 def timing_ink(bench: Bench) -> list[Strokes]:
@@ -61,21 +26,53 @@ def one_at_a_time(recognizer: Recognizer, inks: Sequence[Strokes]) -> None:
         recognizer.recognize(ink)
 
 
-def speed(bench: Bench) -> None:
-    """Strokes to ten candidates on one thread, against zinnia with Debian's Japanese model."""
-    inks = timing_ink(bench)
-    baseline = zinnia.Zinnia(inks)
+def times_per_character(recognizer: Recognizer, inks: Sequence[Strokes]) -> dict[str, float]:
+    """Seconds from strokes to ten candidates on one thread: "single", "batch", and "zinnia" with Debian's model."""
+    tasks: dict[str, Callable[[], object]] = {
+        "single": partial(one_at_a_time, recognizer, inks),
+        "batch": partial(recognizer.recognize_batch, inks),
+    }
+    with one_thread():
+        times = race({"zinnia": zinnia.Zinnia(inks).recognize_all, **tasks}, rounds=3)
+    return {way: seconds / len(inks) for way, seconds in times.items()}
 
-    def rows() -> Iterator[list[str]]:
-        for name in bench.chosen(EXPERIMENTS):
-            recognizer = Recognizer.load(bench.experiment(name).model)
-            tasks: dict[str, Callable[[], object]] = {
-                "single": partial(one_at_a_time, recognizer, inks),
-                "batch": partial(recognizer.recognize_batch, inks),
-            }
-            with one_thread():
-                times = race({"zinnia": baseline.recognize_all, **tasks}, rounds=3)
-            cells = [f"{times[way] / len(inks) * 1e3:.3f} ms ({times['zinnia'] / times[way]:.1f}×)" for way in tasks]
-            yield [f"`{name}`", *cells, f"{times['zinnia'] / len(inks) * 1e3:.2f} ms"]
 
-    table("Time per character (times faster than zinnia)", ["", "one at a time", "in batches", "zinnia"], rows())
+def _accuracy(tally: Tally) -> str:
+    low, high = tally.interval()
+    return f"**{percent(tally.top(1))}** {percent(low)}–{percent(high)} / {percent(tally.top(10))}"
+
+
+def _row(bench: Bench, name: str, run: Run) -> list[str]:
+    recognizer, tallies = Recognizer.load(run.model), []
+    pooled = Evaluation(recognizer.labels, bench.lookalikes)
+    for samples in bench.check_sets.values():
+        own = Evaluation(recognizer.labels, bench.lookalikes)
+        for answer in recognize_all(recognizer, samples, 10):
+            own.add(*answer)
+            pooled.add(*answer)
+        tallies.append(own.overall)
+    times = times_per_character(recognizer, timing_ink(bench))
+    return [
+        name,
+        *map(_accuracy, tallies),
+        percent(sum(tally.top(1) for tally in tallies) / len(tallies), 2),
+        percent(pooled.summary()["calibration_error"]),
+        f"{run.model.stat().st_size / 1e6:.0f} MB",
+        *(f"{times[way] * 1e3:.2f} ms, {times['zinnia'] / times[way]:.1f}×" for way in ("single", "batch")),
+        f"{run.seconds / 60:.1f} min, {run.gigabytes:.1f} GB",
+    ]
+
+
+def methods(bench: Bench) -> None:
+    """Train each experiment with its defaults, and the default on all of KanjiVG; score and time them."""
+
+    def all_classes() -> Iterator[list[str]]:
+        if bench.chosen(["all"]):
+            yield _row(bench, "`mqdf`, all 6,703 classes", bench.train("all", "data.classes=all"))
+
+    rows = (_row(bench, f"`{name}`", bench.experiment(name)) for name in bench.chosen(EXPERIMENTS))
+    table(
+        "Top-1 and its 95% interval / top-10, in %, look-alikes merged; time per character, and zinnia's over it",
+        ["", *CHECK_SETS, "mean top-1", "calibration error", "file", "one at a time", "in batches", "training"],
+        chain(rows, all_classes()),
+    )

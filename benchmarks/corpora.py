@@ -37,6 +37,7 @@ _SMALL["cube_search"] = ["data.val_samples=300", "data.copies=1", "trainer.max_e
 _SMALL["mce_combiner"] = ["data.val_samples=300", "parts.online.data.val_samples=300", "+parts.online.data.copies=1"]
 _SMALL |= {name: [*_SMALL[name], "data.copies=1"] for name in ("imdcnn", "ssdcnn8", "ssdcnn")}
 _SMALL["nn8"] = ["data.batch_size=128", "trainer.max_epochs=20", "data.val_samples=300"]
+_SMALL["resnet"] = ["data.batch_size=64", "trainer.max_epochs=4", "data.val_samples=300", "data.copies=5"]
 _ON_UJI = [name for name in EXPERIMENTS if name not in ("cube_search", "scpr_hmm", "mrf")]
 
 
@@ -47,7 +48,7 @@ def _methods(bench: Bench, corpus: str, names: Sequence[str], job: str = "") -> 
     members = {part: bench.work / f"{corpus}-{name}" for part, name in (("offline", "nn8"), ("online", "ssdcnn"))}
     if bench.chosen(["nn8+ssdcnn"]) and all((folder / "benchmark.json").exists() for folder in members.values()):
         files = [f"parts.{part}.file='{folder}/{job}model.hwr'" for part, folder in members.items()]
-        yield "nn8+ssdcnn", ["experiment=mce_combiner", *files, "data.val_samples=300", "~model.search.genes.groups"]
+        yield "nn8+ssdcnn", ["experiment=mce_combiner", *files, "data.val_samples=300", "~model.tuning.genes.groups"]
 
 
 def pendigits(bench: Bench) -> None:

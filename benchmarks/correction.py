@@ -119,7 +119,7 @@ def other_members(bench: Bench) -> None:
         f"parts.{part}.file={bench.experiment(name).model}"
         for part, name in (("offline", "mqdf"), ("online", "cube_search"))
     ]
-    few = ["data.samples_per_class=3", "data.val_samples=500", "~model.search.genes.groups"]
+    few = ["data.samples_per_class=3", "data.val_samples=500", "~model.tuning.genes.groups"]
     _errors(bench, Recognizer.load(bench.train("mqdf+cube_search", "experiment=mce_combiner", *files, *few).model))
 
 
@@ -134,7 +134,7 @@ def combiner(bench: Bench) -> None:
     config: Any = OmegaConf.to_container(OmegaConf.load(CONF / "model" / "mce_combiner.yaml"))
 
     def fitter(seed: int = 0, algorithm: str = "genetic", **values: Any) -> MceFitter:
-        settings = MceSearch.parse({"search": config["search"] | {"algorithm": algorithm}, **values}, "")
+        settings = MceSearch.parse({"tuning": config["tuning"] | {"algorithm": algorithm}, **values}, "")
         return MceFitter(train, len(model.labels), settings, seed)
 
     def table_three() -> Iterator[list[str]]:

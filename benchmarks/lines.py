@@ -24,8 +24,8 @@ from hwr_lightning.methods.mce_fitting import MceFitter, MceSearch
 from hwr_lightning.methods.text_lines import TextLinesMethod
 from hwr_lightning.models.combiner import Combiner
 from hwr_lightning.text import geometry
-from hwr_lightning.text.errors import LineCounts, count_line
 from hwr_lightning.text.line_model import LineModel
+from hwr_lightning.text.mistakes import LineCounts, count_line
 
 # Tighter, more uneven and more sloping than the training layout.
 _LAYOUT = Layout(gap=(0.0, 0.3), gap_noise=0.09, size_noise=0.12, lift_noise=0.06, slope=0.05, drift=0.02)
@@ -96,7 +96,10 @@ def lines(bench: Bench) -> None:
             cost = f"{own.seconds / 60:.1f} min, {own.gigabytes:.1f} GB"
             yield [name, *_rates(LineEvaluation(Recognizer.load(own.model), test).summary()), cost]
         method = _method(bench)
-        tuning, testing = WeightSearch(method.model, method.tuning[:100], {}), WeightSearch(method.model, known, {})
+        tuning, testing = (
+            WeightSearch(method.model, method.tuning_lines[:100], {}),
+            WeightSearch(method.model, known, {}),
+        )
         for name, without in {
             **{f"without {group}": [group] for group in GROUPS},
             "recognition alone": list(GROUPS),
@@ -158,8 +161,8 @@ def line_combiners(bench: Bench) -> None:
             k: v for k, v in base.state_dict().items() if not k.startswith(("parts.", "weights", "score_offsets"))
         }
         model.load_state_dict(shared, strict=False)
-        centre_scores(model, method.tuning[:20])
-        weights = WeightSearch(model, method.tuning[:25], {}).run(_BRIEF, (), 0)
+        centre_scores(model, method.tuning_lines[:20])
+        weights = WeightSearch(model, method.tuning_lines[:25], {}).run(_BRIEF, (), 0)
         return percent(_read_with(WeightSearch(model, known, {}), weights, test)["accurate_rate"])
 
     def rows() -> Iterator[list[str]]:

@@ -12,6 +12,7 @@ from hwr_lightning import Recognizer, read_ink
 from hwr_lightning.data.loading import Batches, Ticket
 from hwr_lightning.inference.evaluation import evaluate
 from hwr_lightning.layers.convolution import unpack_maps
+from hwr_lightning.training.run import Fit
 
 _ROUNDS = 3
 
@@ -32,7 +33,7 @@ class PlainSsdcnn(nn.Module):
         return self.head(torch.cat([self.strokes(maps), self.direction(direction)], 1))
 
 
-def _fit_rate(bench: Bench, experiment: str, batches: int) -> tuple[float, Batches, int]:
+def fit_rate(bench: Bench, experiment: str, batches: int) -> tuple[float, Fit, Batches]:
     """Samples a second of `Trainer.fit` with its data made on the way, in each epoch after the first; the median."""
     overrides = [
         f"experiment={experiment}",
@@ -44,16 +45,16 @@ def _fit_rate(bench: Bench, experiment: str, batches: int) -> tuple[float, Batch
     fit.trainer.fit(fit.method, datamodule=fit.data)
     size = fit.data.settings.batch_size
     seconds = float(np.median([epoch["seconds"] for epoch in fit.history.epochs[1:]]))
-    return batches * size / seconds, Batches(fit.data.train, fit.data.features), size
+    return batches * size / seconds, fit, Batches(fit.data.train, fit.data.features)
 
 
-def _tickets(source: Batches, size: int, count: int) -> list[Ticket]:
+def tickets(source: Batches, size: int, count: int) -> list[Ticket]:
     rng = np.random.default_rng(0)
     return [Ticket(0, rng.integers(len(source.dataset), size=size)) for _ in range(count)]
 
 
-def _plain_rate(source: Batches, size: int) -> float:
-    inputs, targets, _ = source[_tickets(source, size, 1)[0]]
+def plain_rate(source: Batches, size: int) -> float:
+    inputs, targets, _ = source[tickets(source, size, 1)[0]]
     maps = unpack_maps(inputs["strokes"], 28).float().contiguous()
     model = PlainSsdcnn(int(source.dataset.targets.max()) + 1)
     optimizer, times = torch.optim.AdamW(model.parameters()), []
@@ -67,39 +68,23 @@ def _plain_rate(source: Batches, size: int) -> float:
 
 
 def _loader_rate(source: Batches, size: int) -> float:
-    tickets = _tickets(source, size, 100)
+    orders = tickets(source, size, 100)
+    source[orders[0]]
+    start = time.perf_counter()
+    for ticket in orders:
+        source[ticket]
+    return len(orders) * size / (time.perf_counter() - start)
+
+
+def loader(bench: Bench) -> None:
+    """One loader worker against NN8's appetite."""
+    together, fit, source = fit_rate(bench, "nn8", 150)
+    size = fit.data.settings.batch_size
     with one_thread():
-        source[tickets[0]]
-        start = time.perf_counter()
-        for ticket in tickets:
-            source[ticket]
-    return len(tickets) * size / (time.perf_counter() - start)
-
-
-def throughput(bench: Bench) -> None:
-    """SSDCNN against plain PyTorch, and one loader worker against NN8's appetite."""
-    ssdcnn, source, size = _fit_rate(bench, "ssdcnn", 30)
-    plain = _plain_rate(source, size)
-    nn8, source, size = _fit_rate(bench, "nn8", 150)
-    loader = _loader_rate(source, size)
-    nn8_alone = 1 / (1 / nn8 - 1 / loader)  # the main process made its own data, so the two times add up
-    rows = [
-        [
-            "SSDCNN phase I, data included",
-            f"{ssdcnn:,.0f}",
-            "plain float32, input ready",
-            f"{plain:,.0f}",
-            f"{ssdcnn / plain:.2f}",
-        ],
-        [
-            "one loader worker",
-            f"{loader:,.0f}",
-            "NN8 training, data excluded",
-            f"{nn8_alone:,.0f}",
-            f"{loader / nn8_alone:.2f}",
-        ],
-    ]
-    table("Samples a second", ["", "rate", "against", "rate", "ratio"], rows)
+        worker = _loader_rate(source, size)
+    alone = 1 / (1 / together - 1 / _loader_rate(source, size))  # the main process made its own data, so times add up
+    row = [f"{worker:,.0f}", f"{alone:,.0f}", f"{worker / alone:.2f}"]
+    table("Samples a second", ["one loader worker", "NN8 training, data excluded", "ratio"], [row])
 
 
 def adaptation(bench: Bench) -> None:

@@ -21,7 +21,9 @@ from hwr_lightning.models.stroke_matcher import SEARCHES, StrokeMatcher
 
 _CANDIDATES = 100
 _METHODS = {"DM": ("dm", 0), "CS": ("exact", 0), "BWM": ("bwm", 0), "ICD": ("icd", 0), "SM": ("sm", 0), "DE": ("de", 0)}
-_METHODS |= {f"beam {width}": ("beam", width) for width in (2, 4, 8)} | {"radical": ("radical", 0)}
+_METHODS |= {f"beam {width}": ("beam", width) for width in (2, 4, 8)} | {
+    name: (name, 0) for name in ("radical", "mended")
+}
 
 Shuffle = Callable[[list[int], np.random.Generator], np.ndarray]
 
@@ -130,7 +132,7 @@ def searches(bench: Bench) -> None:
 def _perfect_matchings(model: StrokeMatcher) -> None:
     """tomoe does not record which stroke is which, so the truth is known only for synthetic ink."""
     labels = [c for c in model.labels[::3] if len(kanjivg.load(c, False)[0].strokes) <= MAX_EXACT_STROKES]
-    style = Style(join=0, split=0, reorder=0, reverse=0, untaught=0)
+    style = Style(join=0, split=0, reorder=0, reverse=0, retouch=0, untaught=0)
     book = TemplateBook([kanjivg.load(label, False) for label in labels])
     ink = SyntheticInk(book, np.ones(len(labels), int), WriterPool(style, 0, Cohort.VAL, 101)).ink(
         np.arange(len(labels))

@@ -1,7 +1,7 @@
 # @package _global_
 defaults:
   - /model@parts.base.model: mqdf
-  - /features@parts.base.features: direction
+  - /features@parts.base.features: undirected
   - override /model: confusion_heads
   - override /features: none
 

@@ -2,7 +2,7 @@
 defaults:
   - /model@parts.base.model: mqdf
   - override /model: dlqdf
-  - override /features: direction
+  - override /features: undirected
 
 parts:
   base:

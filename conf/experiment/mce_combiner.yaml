@@ -16,13 +16,12 @@ parts:
     data: {use: main, samples_per_class: 300, batch_size: 1024}
   online:
     file: null
-    max_epochs: 4
+    trainer: {max_epochs: 4}
     data:
       use: main
       samples_per_class: 25
       batch_size: 512
       val_samples: 1500
-      common_orders: true
       variant_share: 0.5
       style: {untaught: 0.0}
 

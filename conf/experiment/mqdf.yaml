@@ -1,7 +1,7 @@
 # @package _global_
 defaults:
   - override /model: mqdf
-  - override /features: direction
+  - override /features: undirected
 
 data:
   samples_per_class: 300

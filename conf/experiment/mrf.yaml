@@ -8,8 +8,7 @@ data:
   samples_per_class: 25
   batch_size: 512
   val_samples: 1500
-  common_orders: true   # a sequence model reads only the orders that it has a prototype for
-  variant_share: 0.5
+  variant_share: 0.5    # a sequence model reads only the orders that it has a prototype for
   style:
     untaught: 0.0       # no prototype fits them, so they would only blur the states
 

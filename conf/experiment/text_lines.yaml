@@ -1,7 +1,7 @@
 # @package _global_
 defaults:
   - /model@parts.character.model: mqdf
-  - /features@parts.character.features: direction
+  - /features@parts.character.features: undirected
   - override /model: text_lines
   - override /features: none
 

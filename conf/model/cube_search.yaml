@@ -1,11 +1,11 @@
 _target_: hwr_lightning.methods.cube_search.CubeSearchMethod
-search: flexible        # flexible; or, for the standard stroke count only: exact, beam, radical, dm, bwm, icd, sm, de
+search: flexible        # flexible; or, for the standard stroke count only: exact, beam, radical, mended, dm, bwm, icd, sm, de
 beam: 8                 # nodes kept at each step, for flexible and beam
 choices: 6              # for flexible: reference strokes that are tried at each fragment
 band: 1                 # how far DP matching may stray from the diagonal, in points
 candidates: 20          # classes taken from parts.coarse
 references: auto        # templates, samples; auto is samples for data=files
-per_class: 8            # the most references that are taken from a class's samples
+max_references: 8       # the most references that are taken from a class's samples
 sharing: 0.04           # radicals whose points all lie this close are one, with one set of weights
 rivals: 4
 softness: 0.0           # the temperature of the minimum in training; 0 is the hard minimum

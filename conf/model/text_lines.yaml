@@ -1,6 +1,6 @@
 _target_: hwr_lightning.methods.text_lines.TextLinesMethod
 criterion: combined       # combined: Eq. 2. members: Eq. 3, a term for each member of a combiner
-classes_per_pattern: 20
+candidates: 20            # classes kept for each pattern
 beam: 16
 without: []               # groups of terms to switch off: language, geometry, segmentation
 
@@ -20,8 +20,8 @@ layout:                   # in character heights
   drift: 0.03
 
 tuning_lines: 250         # that the search decodes in each trial
-search:
+tuning:
   algorithm: genetic
   population: 16
   generations: 12
-  genes: {}               # to change a range, such as +model.search.genes.language={low:0.1,high:0.5}
+  genes: {}               # to change a range, such as +model.tuning.genes.language={low:0.1,high:0.5}

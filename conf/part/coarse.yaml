@@ -1,7 +1,7 @@
 # An MQDF that picks candidates for a slower model. '~parts.coarse' goes without, and scores every class.
 defaults:
   - /model@model: mqdf
-  - /features@features: direction
+  - /features@features: undirected
   - _self_
 
 file: null                  # any model file with the same classes, in place of fitting one
@@ -14,6 +14,5 @@ model:
 data:
   samples_per_class: 150
   batch_size: 1024
-  variant_share: 0.2
-  common_orders: false
-  style: {untaught: 0.1}
+  variant_share: 0.3
+  style: {untaught: 0.2}

@@ -10,11 +10,9 @@ OUT ends in .jsonl, .inkml, .sexp (Zinnia), .pot or .csv, and may add .gz.
 import argparse
 import logging
 from collections.abc import Iterator
-from pathlib import Path
 from typing import TYPE_CHECKING
 
-from hwr_lightning.cli.ink_arguments import add_ink, samples
-from hwr_lightning.errors import ConfigError
+from hwr_lightning.cli.arguments import add_ink, add_overwrite, check_overwrite, samples
 
 if TYPE_CHECKING:
     from hwr_lightning.ink.sample import Sample
@@ -25,14 +23,13 @@ logger = logging.getLogger(__name__)
 def configure(parser: argparse.ArgumentParser) -> None:
     add_ink(parser)
     parser.add_argument("out", metavar="OUT")
-    parser.add_argument("--overwrite", action="store_true", help="replace OUT if it exists")
+    add_overwrite(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     from hwr_lightning.formats.writing import write_ink
 
-    if Path(args.out).exists() and not args.overwrite:  # `hwr convert *.jsonl` must not eat the last file
-        raise ConfigError(f"{args.out}: already exists; add --overwrite to replace it")
+    check_overwrite(args)
     count = 0
 
     def counted() -> Iterator["Sample"]:

@@ -9,7 +9,7 @@ import argparse
 import json
 import logging
 
-from hwr_lightning.cli.ink_arguments import add_ink, samples
+from hwr_lightning.cli.arguments import add_ink, samples
 from hwr_lightning.errors import InkError, ModelError, abridge
 
 logger = logging.getLogger(__name__)

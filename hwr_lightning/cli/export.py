@@ -10,7 +10,7 @@ import argparse
 import zipfile
 from pathlib import Path
 
-from hwr_lightning.cli.ink_arguments import positive
+from hwr_lightning.cli.arguments import add_overwrite, check_overwrite, positive
 from hwr_lightning.errors import ConfigError, ModelError
 
 _INT8_AXES = 24
@@ -25,7 +25,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--axes", type=positive, metavar="K", help=f"keep MQDF's strongest K axes (int8: {_INT8_AXES}; else all)"
     )
-    parser.add_argument("--overwrite", action="store_true", help="replace OUT if it exists")
+    add_overwrite(parser)
 
 
 def run(args: argparse.Namespace) -> None:
@@ -34,8 +34,7 @@ def run(args: argparse.Namespace) -> None:
         raise ConfigError(f"{args.out}: the name must end in .hwr or .onnx")
     if suffix == ".onnx" and args.precision != "float32":
         raise ConfigError("--precision is for .hwr files; an ONNX file is float32")
-    if args.out.exists() and not args.overwrite:
-        raise ConfigError(f"{args.out}: already exists; add --overwrite to replace it")
+    check_overwrite(args)
 
     from hwr_lightning.inference.checkpoint_file import model_in_checkpoint
     from hwr_lightning.inference.model_file import load_model, save_model

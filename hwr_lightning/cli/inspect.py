@@ -11,7 +11,7 @@ import re
 from pathlib import Path
 from typing import Any
 
-from hwr_lightning.cli.ink_arguments import add_ink, read_options
+from hwr_lightning.cli.arguments import add_ink, read_options
 from hwr_lightning.errors import ConfigError, abridge
 
 

@@ -13,7 +13,7 @@ import logging
 import sys
 from typing import Any
 
-from hwr_lightning.cli.ink_arguments import add_ink, positive, samples
+from hwr_lightning.cli.arguments import add_ink, positive, samples
 from hwr_lightning.errors import ConfigError, InkError, ModelError
 
 logger = logging.getLogger(__name__)

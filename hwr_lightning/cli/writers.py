@@ -11,7 +11,7 @@ import logging
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
 
-from hwr_lightning.cli.ink_arguments import add_ink, read_options, samples
+from hwr_lightning.cli.arguments import add_ink, read_options, samples
 from hwr_lightning.errors import InkError
 
 if TYPE_CHECKING:

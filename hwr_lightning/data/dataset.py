@@ -29,6 +29,10 @@ class InkDataset(ABC):
     def groups(self, indices: np.ndarray) -> np.ndarray:
         """A number for each sample's writer or, without one, for the sample. Folds keep equal numbers together."""
 
+    def by_class(self, classes: int) -> tuple[np.ndarray, np.ndarray]:
+        """(indices, bounds): class c has the samples indices[bounds[c] : bounds[c + 1]]."""
+        return self.targets.argsort(kind="stable"), offsets(np.bincount(self.targets, minlength=classes))
+
     def samples(self, labels: Sequence[str]) -> Iterator[Sample]:
         """Everything in epoch 0."""
         for start in range(0, len(self), 1024):

@@ -10,8 +10,12 @@ from torch.utils.data import Dataset, Sampler
 
 from hwr_lightning.data.dataset import InkDataset
 from hwr_lightning.features.featurizer import Featurizer
+from hwr_lightning.ink.batch import offsets
+from hwr_lightning.kernel import in_threads
 
 IGNORE = -1
+_THINNED, _THINNED_PER_CLASS = 250_000, 80  # the samples that a thinned epoch keeps at least
+_LEAST_PER_THREAD = 128
 
 
 class Batch(NamedTuple):
@@ -27,10 +31,17 @@ class Ticket(NamedTuple):
     indices: np.ndarray
 
 
+class Passes(NamedTuple):
+    """How many of the first epochs come class by class, and how many of those take only a share of a large set."""
+
+    sorted: float = 0
+    thinned: int = 0
+
+
 class Tickets(Sampler[Ticket]):
     """This process's share of each batch. All processes take the same number of steps, and no sample comes twice.
 
-    seed: shuffles anew for each epoch. Without one, and in the first `sorted_epochs`, each class stays together.
+    seed: shuffles anew for each epoch. Without one, each class stays together.
     """
 
     def __init__(
@@ -40,10 +51,10 @@ class Tickets(Sampler[Ticket]):
         seed: int | None,
         rank: int = 0,
         world: int = 1,
-        sorted_epochs: float = 0,
+        passes: Passes = Passes(),  # noqa: B008
     ) -> None:
         self.targets, self.batch_size, self.seed, self.rank, self.world = targets, batch_size, seed, rank, world
-        self.epoch, self.sorted_epochs = 0, sorted_epochs
+        self.epoch, self.passes = 0, passes
 
     def set_epoch(self, epoch: int) -> None:
         self.epoch = epoch
@@ -52,12 +63,21 @@ class Tickets(Sampler[Ticket]):
         return -(-len(self.targets) // self.batch_size)
 
     def __iter__(self) -> Iterator[Ticket]:
-        if self.seed is None or self.epoch < self.sorted_epochs:
+        if self.seed is None or self.epoch < self.passes.sorted:
             order = self.targets.argsort(kind="stable")
+            if self.epoch < self.passes.thinned:
+                order = order[_evenly_thinned(self.targets[order])]
         else:
             order = np.random.default_rng([self.seed, self.epoch]).permutation(len(self.targets))
         for batch in np.array_split(order, len(self)):  # even sizes: no tiny last batch
             yield Ticket(self.epoch, np.array_split(batch, self.world)[self.rank])
+
+
+def _evenly_thinned(targets: np.ndarray) -> np.ndarray:
+    """A mask of every n-th sample of each class, for sorted targets. No class is lost."""
+    counts = np.bincount(targets)
+    stride = max(len(targets) // max(_THINNED, _THINNED_PER_CLASS * len(counts)), 1)
+    return (np.arange(len(targets)) - offsets(counts)[targets]) % stride == 0
 
 
 class Batches(Dataset[Batch]):
@@ -71,8 +91,21 @@ class Batches(Dataset[Batch]):
         indices = np.concatenate([ticket.indices, np.arange(filler) % len(self.dataset)])
         targets = self.dataset.targets[indices].astype(np.int64)
         targets[len(ticket.indices) :] = IGNORE
-        inputs = self.features(self.dataset.ink(indices, ticket.epoch))
-        tensors = {name: torch.from_numpy(values) for name, values in inputs.items()}
-        return Batch(
-            tensors, torch.from_numpy(targets), torch.from_numpy(self.dataset.groups(indices).astype(np.int64))
+        threads = max(min(torch.get_num_threads(), len(indices) // _LEAST_PER_THREAD), 1)  # 1 in a loader worker
+        pieces = in_threads(
+            lambda rows: self.features(self.dataset.ink(rows, ticket.epoch)), np.array_split(indices, threads), threads
         )
+        inputs = {name: torch.from_numpy(_stacked([piece[name] for piece in pieces])) for name in pieces[0]}
+        groups = self.dataset.groups(indices).astype(np.int64)
+        return Batch(inputs, torch.from_numpy(targets), torch.from_numpy(groups))
+
+
+def _stacked(pieces: list[np.ndarray]) -> np.ndarray:
+    """Sequences are padded with zeros to the longest."""
+    if len(pieces) == 1:
+        return pieces[0]
+    bounds = offsets(np.array([len(piece) for piece in pieces]))
+    out = np.zeros((bounds[-1], *max(piece.shape[1:] for piece in pieces)), pieces[0].dtype)
+    for piece, start in zip(pieces, bounds, strict=False):
+        out[start : start + len(piece), : piece.shape[1]] = piece
+    return out

@@ -9,9 +9,9 @@ from pydantic import Field, NonNegativeInt, PositiveInt
 from pytorch_lightning import LightningDataModule
 from torch.utils.data import DataLoader
 
-from hwr_lightning.data.common_orders import common_orders
+from hwr_lightning.data.common_forms import common_forms
 from hwr_lightning.data.dataset import InkDataset, Joined
-from hwr_lightning.data.loading import Batch, Batches, Tickets
+from hwr_lightning.data.loading import Batch, Batches, Passes, Tickets
 from hwr_lightning.data.synthesis import WRITERS, Cohort, SyntheticInk, TemplateBook, WriterPool
 from hwr_lightning.data.template_source import TemplateSource, open_templates
 from hwr_lightning.data.templates import Template
@@ -30,8 +30,8 @@ class DataSettings(Settings):
     num_workers: NonNegativeInt = 0
     merge_classes: str | None = None
     templates: str = "kanjivg"
-    variant_share: Share = 0.2
-    common_orders: bool = False
+    variant_share: Share = 0.3
+    simple_weight: float = Field(1.0, ge=1, le=100)
     use: Literal["all", "main", "reserve"] = "all"
     reserve: float = Field(0.25, gt=0, lt=1)
     style: Style = Style()
@@ -50,7 +50,7 @@ class InkData(LightningDataModule):
     test: InkDataset | None = None
     real: InkDataset | None = None  # the part of `train` that is the user's ink, as it was written
     features: Featurizer
-    sorted_epochs: float
+    passes: Passes
 
     def __init__(self, settings: DataSettings, seed: int, known_labels: Sequence[str] = ()) -> None:
         super().__init__()
@@ -69,7 +69,7 @@ class InkData(LightningDataModule):
         """A character's templates. Using them puts their source in the credits."""
         self.credits = [self.templates.credit]
         forms = self.templates.forms(label, variants)
-        return forms + common_orders(forms[0]) if variants and self.settings.common_orders else forms
+        return forms + common_forms(forms[0]) if variants else forms
 
     def template_book(self, wanted: np.ndarray) -> TemplateBook:
         """The templates of the classes in a mask over `labels`."""
@@ -87,12 +87,12 @@ class InkData(LightningDataModule):
             self.train = Joined([self.train, SyntheticInk(self.template_book(counts > 0), counts, writers)])
         return lacking
 
-    def serve(self, features: Featurizer, sorted_epochs: float) -> None:
-        """Say what the method wants. In the first `sorted_epochs`, training samples come class by class."""
-        self.features, self.sorted_epochs = features, sorted_epochs
+    def serve(self, features: Featurizer, passes: Passes) -> None:
+        """Say what the method wants."""
+        self.features, self.passes = features, passes
 
     def train_dataloader(self) -> DataLoader[Batch]:
-        tickets = Tickets(self.train.targets, self.settings.batch_size, self.seed, *self._place, self.sorted_epochs)
+        tickets = Tickets(self.train.targets, self.settings.batch_size, self.seed, *self._place, self.passes)
         # Workers start on the first epoch before Lightning announces it, which matters when a run resumes.
         # At that point `current_epoch` is still the one that the checkpoint ended.
         tickets.set_epoch(self.trainer.fit_loop.epoch_progress.current.ready if self.trainer else 0)

@@ -8,8 +8,8 @@ from typing import Any
 from hwr_lightning.errors import InkError
 from hwr_lightning.inference.recognizer import Recognizer
 from hwr_lightning.ink.sample import Sample
-from hwr_lightning.text.errors import LineCounts, count_line
 from hwr_lightning.text.line_model import Line
+from hwr_lightning.text.mistakes import LineCounts, count_line
 
 _WORST = 8
 

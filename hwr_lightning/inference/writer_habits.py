@@ -10,8 +10,7 @@ from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Iterator
 from itertools import combinations
 
-import numpy as np
-
+from hwr_lightning.features.direction import octant
 from hwr_lightning.inference.stroke_order import OrderCheck
 
 _PRIOR = 4.0  # a writer's habit starts as this many decisions made like everyone else's
@@ -22,7 +21,7 @@ Decision = tuple[Hashable, bool]
 def decisions(check: OrderCheck) -> Iterator[Decision]:
     """(question, answer) for everything that the writer had to decide."""
     chords, centres = check.reference[:, -1] - check.reference[:, 0], check.reference.mean(1)
-    kinds = [_octant(chord) for chord in chords]
+    kinds = [octant(chord) for chord in chords]
     first = {step.reference: (place, step) for place, step in reversed(list(enumerate(check.steps)))}
     joined = {stroke for index in check.joined for stroke in check.covers[index][1:]}
     for stroke, (_, step) in first.items():
@@ -36,11 +35,7 @@ def decisions(check: OrderCheck) -> Iterator[Decision]:
     for a, b in combinations(sorted(first), 2):
         swapped = first[a][0] > first[b][0]
         yield ("swapped", check.label, a, b), swapped
-        yield ("swapped", kinds[a], kinds[b], _octant(centres[b] - centres[a]) // 2), swapped
-
-
-def _octant(vector: np.ndarray) -> int:
-    return round(math.atan2(vector[1], vector[0]) / (math.pi / 4)) % 8
+        yield ("swapped", kinds[a], kinds[b], octant(centres[b] - centres[a]) // 2), swapped
 
 
 class WriterHabits:

@@ -3,6 +3,8 @@
 import torch
 from torch import Tensor
 
+_SPARE_AXES, _POWER_STEPS = 8, 4
+
 
 def add_class_scatter(scatter: Tensor, x: Tensor, classes: Tensor) -> None:
     """scatter[c] += the sum of x xᵀ over the rows of class c. scatter: (classes, n, n). x: (batch, n).
@@ -52,9 +54,31 @@ def shrunk_covariances(
 
 
 def principal_axes(covariances: Tensor, count: int) -> tuple[Tensor, Tensor]:
-    """The largest eigenvalues (classes, count) and their vectors (classes, n, count) of (classes, n, n)."""
-    values, vectors = torch.linalg.eigh(covariances)
+    """The largest eigenvalues (classes, count) and their vectors (classes, n, count) of (classes, n, n).
+
+    Few axes of many are sought in a subspace that power iteration finds (Halko, Martinsson and Tropp 2011). The
+    strong ones come out exact. The weakest, among neighbours of nearly equal variance, get a little less than theirs.
+    """
+    n, size = covariances.shape[-1], count + _SPARE_AXES
+    if n < 3 * size:
+        values, vectors = torch.linalg.eigh(covariances)
+    else:
+        basis = torch.randn(n, size, generator=torch.Generator().manual_seed(0), device="cpu").to(covariances)
+        for _ in range(_POWER_STEPS):
+            basis = _orthonormal(covariances @ basis)
+        values, vectors = torch.linalg.eigh(basis.mT @ covariances @ basis)
+        vectors = basis @ vectors
     return values.flip(-1)[..., :count], _fix_signs(vectors.flip(-1)[..., :count])
+
+
+def _orthonormal(columns: Tensor) -> Tensor:
+    """The same span, by Cholesky's factor of the columns' products; or by QR, which is slower, if they lack rank."""
+    precise = columns.double()
+    factor, failed = torch.linalg.cholesky_ex(precise.mT @ precise, upper=True)
+    pivots = factor.diagonal(dim1=-2, dim2=-1)
+    if failed.any() or (pivots.amin(-1) < 1e-5 * pivots.amax(-1)).any():
+        return torch.linalg.qr(columns).Q
+    return torch.linalg.solve_triangular(factor, precise, upper=True, left=False).to(columns.dtype)
 
 
 def _fix_signs(columns: Tensor) -> Tensor:

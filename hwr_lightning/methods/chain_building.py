@@ -8,6 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from hwr_lightning.layers.padding import padded
 from hwr_lightning.models.chain_model import ChainModel, ChainSizes
 
 WHOLE = (0.0, 0.0, 1.0, 1.0)
@@ -58,11 +59,8 @@ class ChainBuilder:
         for name, parts in self.new.items():
             new = torch.from_numpy(np.concatenate(parts))
             tensors[name] = torch.cat([tensors[name], new]) if name in tensors else new
-        most = max(map(len, self.of_class))
-        tensors["dictionary.of_class"] = torch.tensor(
-            [row + [-1] * (most - len(row)) for row in self.of_class], dtype=torch.int32
-        )
-        slots = len(tensors["dictionary.slot_chain"])
+        tensors["dictionary.of_class"] = padded(self.of_class)
+        slots, most = len(tensors["dictionary.slot_chain"]), tensors["dictionary.of_class"].shape[1]
         return ChainSizes(states=self.states, slots=slots, chains=self.chains, per_class=most), tensors
 
 

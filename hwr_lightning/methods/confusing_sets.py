@@ -36,12 +36,6 @@ def merge_sets(sets: Sequence[frozenset[int]], overlap: float) -> list[frozenset
     return list(alive.values())
 
 
-def padded(rows: Sequence[Sequence[int]]) -> Tensor:
-    """(rows, longest or 1), padded with -1."""
-    width = max([1, *map(len, rows)])
-    return torch.tensor([[*row, *[-1] * (width - len(row))] for row in rows], dtype=torch.int32).view(-1, width)
-
-
 def select_subspaces(base: Mqdf, members: Tensor, counts: Tensor, subspaces: int) -> Tensor:
     """(entries, subspaces): for each class of each head, the normalised class means with the best Fisher ratio (Eq. 6).
 

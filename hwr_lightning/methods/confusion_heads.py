@@ -7,12 +7,14 @@ import torch
 from pydantic import NonNegativeFloat, PositiveFloat, PositiveInt
 from torch import Tensor
 
-from hwr_lightning.data.loading import IGNORE, Batch
-from hwr_lightning.methods.confusing_sets import merge_sets, padded, select_subspaces
+from hwr_lightning.data.loading import IGNORE, Batch, Passes
+from hwr_lightning.layers.padding import padded
+from hwr_lightning.methods.confusing_sets import merge_sets, select_subspaces
+from hwr_lightning.methods.direct import DirectMethod
 from hwr_lightning.methods.fold_models import FOLDS, FoldModels, FoldStatistics
 from hwr_lightning.methods.head_regression import HeadRegression, Rows
-from hwr_lightning.methods.method import Method, Task
-from hwr_lightning.models.confusion_heads import ConfusionHeads, Heads, HeadSettings, HeadSizes
+from hwr_lightning.methods.method import Task
+from hwr_lightning.models.confusion_heads import ConfusionHeads, ConfusionHeadsSettings, Heads, HeadSizes
 from hwr_lightning.models.mqdf import Mqdf
 from hwr_lightning.models.scorer import inputs_of
 from hwr_lightning.settings import Share
@@ -20,7 +22,7 @@ from hwr_lightning.settings import Share
 _STATISTICS, _CONFUSIONS, _STANDARDISING, _REGRESSION = range(4)  # the epochs; the last kind repeats
 
 
-class HeadFit(HeadSettings):
+class ConfusionHeadsFit(ConfusionHeadsSettings):
     """See conf/model/confusion_heads.yaml for each key."""
 
     threshold: PositiveInt = 2
@@ -33,40 +35,32 @@ class HeadFit(HeadSettings):
     prior_samples: NonNegativeFloat = 10
 
 
-class HeadsMethod(Method):
+class ConfusionHeadsMethod(DirectMethod):
     """The epochs gather the folds' statistics, count confusions, standardise, and then regress.
 
     The heads' shapes are known only after the second, so no optimiser of Lightning's is used. Fine-tuning tunes the
     baseline and keeps the heads.
     """
 
-    settings_type = HeadFit
-    sorted_epochs = 1
-    full_precision = True
+    settings_type = ConfusionHeadsFit
+    passes = Passes(sorted=1)
     model: ConfusionHeads
     members: Tensor
 
-    def __init__(self, task: Task, settings: HeadFit) -> None:
+    def __init__(self, task: Task, settings: ConfusionHeadsFit) -> None:
         start, base = task.start_as(ConfusionHeads), task.part("base", Mqdf)
-        own = (
-            start.settings
-            if start
-            else settings.model_copy(update={"subspaces": min(settings.subspaces, len(base.labels))})
-        )
+        own = task.model_settings(settings.model_copy(update={"subspaces": min(settings.subspaces, len(base.labels))}))
         super().__init__(task, ConfusionHeads(task.data.labels, task.features, own, {"base": base}))
-        self.settings, self.automatic_optimization, self.tuning = settings, False, start is not None
-        self.passes = 1 if start else _REGRESSION + settings.regression_epochs
+        self.settings = settings
+        self.epochs = 1 if start else _REGRESSION + settings.regression_epochs
         self.folds = FoldModels(base)
         if start:
             self.take_over(start)
         self._prepare_regression()
 
-    def configure_optimizers(self) -> None:
-        return None
-
     def on_train_epoch_start(self) -> None:
         classes, self.stage = len(self.model.labels), min(self.current_epoch, _REGRESSION)
-        self.idle = self.tuning or (self.stage > _CONFUSIONS and not len(self.members))
+        self.idle = self.fine_tuning or (self.stage > _CONFUSIONS and not len(self.members))
         if self.stage == _STATISTICS and not self.idle:
             self.statistics = FoldStatistics(self.model.base)
         shapes = {_CONFUSIONS: (classes, classes), _STANDARDISING: self.regression.moments.shape}
@@ -76,8 +70,7 @@ class HeadsMethod(Method):
             wanted = self.members[self.members >= 0][:, None], self.model.heads.basis.long()
             self.centres = torch.stack([(means @ self.directions.T)[wanted] for means in self.folds.means.chunk(FOLDS)])
 
-    @torch.no_grad()
-    def training_step(self, batch: Batch, batch_index: int) -> None:
+    def gather(self, batch: Batch) -> None:
         if self.idle:
             return
         base, counted = self.model.base, batch.targets != IGNORE
@@ -111,9 +104,8 @@ class HeadsMethod(Method):
         squares = (along - self.centres[folds[sample], entry]).square()
         return Rows(pair, entry, classes == targets[sample], torch.cat([g, squares], 1))
 
-    @torch.no_grad()
-    def on_train_batch_end(self, outputs: object, batch: Batch, batch_index: int) -> None:
-        if self.idle or not self.is_last_batch(batch_index):
+    def solve(self) -> None:
+        if self.idle:
             return
         totals = self.summed(self.totals)
         if self.stage == _STATISTICS:
@@ -130,7 +122,7 @@ class HeadsMethod(Method):
         elif self.stage == _STANDARDISING:
             self.regression.moments.copy_(totals)
         else:
-            self.log("train/loss", totals[0] / totals[1].clamp_min(1), on_step=False, on_epoch=True, batch_size=1)
+            self.log_loss(totals[0] / totals[1].clamp_min(1))
             self.model.heads.weights.copy_(self.regression.raw_weights())
 
     def _make_heads(self, answers_by_truth: Tensor) -> None:

@@ -8,18 +8,18 @@ from hwr_lightning.data.loading import Batch
 from hwr_lightning.features.stroke_runs import StrokeRuns
 from hwr_lightning.layers.cube_search import MAX_EXACT_STROKES, cube_search
 from hwr_lightning.layers.losses import bounded_rival_loss
-from hwr_lightning.methods.first_forms import References, first_forms, wants_samples
+from hwr_lightning.methods.first_forms import FormSettings
 from hwr_lightning.methods.gradient import GradientMethod, OptimizerSettings
 from hwr_lightning.methods.method import Task
 from hwr_lightning.methods.reference_building import append_references, build_references
-from hwr_lightning.models.stroke_matcher import MatcherSettings, StrokeMatcher
+from hwr_lightning.models.stroke_matcher import StrokeMatcher, StrokeMatcherSettings
 from hwr_lightning.models.stroke_references import TableSizes
 from hwr_lightning.settings import Settings
 
 _OWN = ("references.shapes", "references.log_weights", "references.log_missing")
 
 
-class MatcherRates(Settings):
+class CubeSearchRates(Settings):
     """Each group's learning rate over the optimiser's; 0 freezes it."""
 
     shapes: NonNegativeFloat = 0.02
@@ -27,33 +27,28 @@ class MatcherRates(Settings):
     prices: NonNegativeFloat = 0.5
 
 
-class MatcherFit(MatcherSettings):
+class CubeSearchFit(StrokeMatcherSettings, FormSettings):
     """See conf/model/cube_search.yaml for each key."""
 
-    references: References = "auto"
-    per_class: PositiveInt = 8
     sharing: NonNegativeFloat = 0.04
     rivals: PositiveInt = 4
     optimizer: OptimizerSettings = OptimizerSettings()
-    rates: MatcherRates = MatcherRates()
+    rates: CubeSearchRates = CubeSearchRates()
 
 
 class CubeSearchMethod(GradientMethod):
     """Fine-tuning adds references for new classes, and moves only strokes that no other class uses."""
 
-    settings_type = MatcherFit
+    settings_type = CubeSearchFit
     full_precision = True
     model: StrokeMatcher
     movable: Tensor
 
-    def __init__(self, task: Task, settings: MatcherFit) -> None:
+    def __init__(self, task: Task, settings: CubeSearchFit) -> None:
         start = task.start_as(StrokeMatcher)
         extractor = task.features.only("runs", StrokeRuns)
         tensors = dict(start.references.state_dict()) if start else {}
-        sampled = [wants_samples(task.data, settings.references)] * (
-            len(task.data.labels) - len(start.labels if start else ())
-        )
-        if forms := first_forms(task.data, sampled, settings.per_class, variants=False):
+        if forms := settings.forms(task.data, start, variants=False):
             new = build_references(forms, extractor, settings.sharing)
             tensors = append_references(tensors, new) if start else new
         references, longest = tensors["strokes_of"].shape
@@ -63,7 +58,7 @@ class CubeSearchMethod(GradientMethod):
             per_class=tensors["of_class"].shape[1],
             longest=longest,
         )
-        own = (start.settings if start else settings).model_copy(update={"sizes": sizes})
+        own = task.model_settings(settings, sizes=sizes)
         if own.search == "exact" and longest > MAX_EXACT_STROKES:
             cube_search(torch.zeros(1, longest, longest), torch.tensor([longest]))  # refuses now, not in mid-epoch
         model = StrokeMatcher(task.data.labels, task.features, own, task.checked_parts())

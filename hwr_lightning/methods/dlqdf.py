@@ -20,7 +20,7 @@ _LOSSES = {"cross_entropy": rival_cross_entropy, "mce": minimum_classification_e
 _PER_CLASS = ("means", "axes", "log_eigenvalues")
 
 
-class Rates(Settings):
+class DlqdfRates(Settings):
     """Each group's learning rate over the optimiser's; 0 freezes it."""
 
     means: NonNegativeFloat = 1.0
@@ -33,7 +33,7 @@ class DlqdfFit(Settings):
     """See conf/model/dlqdf.yaml for each key."""
 
     optimizer: OptimizerSettings = OptimizerSettings()
-    rates: Rates = Rates()
+    rates: DlqdfRates = DlqdfRates()
     loss: Literal["cross_entropy", "mce"] = "cross_entropy"
     rivals: PositiveInt = 3
     softness: PositiveFloat = 6.0

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Literal
 
 import numpy as np
+from pydantic import PositiveInt
 from scipy.cluster.vq import kmeans, vq
 
 from hwr_lightning.data.dataset import InkDataset
@@ -13,15 +14,30 @@ from hwr_lightning.data.templates import Template
 from hwr_lightning.errors import ConfigError
 from hwr_lightning.features.direction import DirectionFeatures
 from hwr_lightning.ink.batch import InkBatch
+from hwr_lightning.models.scorer import Scorer
+from hwr_lightning.settings import Settings
 
-References = Literal["auto", "templates", "samples"]
 _CLUSTERED = 400  # samples of a class
+
+
+class FormSettings(Settings):
+    """references: where the forms come from; "auto" is samples if there is real ink. max_references: of a class."""
+
+    references: Literal["auto", "templates", "samples"] = "auto"
+    max_references: PositiveInt = 8
+
+    def wants_samples(self, data: InkData) -> bool:
+        return self.references == "samples" or (self.references == "auto" and data.real is not None)
+
+    def forms(self, data: InkData, start: Scorer | None, variants: bool) -> list[list[Template]]:
+        """For each class that the fine-tuned model, if there is one, lacks."""
+        new = len(data.labels) - len(start.labels if start else ())
+        return first_forms(data, [self.wants_samples(data)] * new, self.max_references, variants)
 
 
 def class_samples(dataset: InkDataset, classes: int, most: int, seed: int) -> Iterator[InkBatch | None]:
     """For each class in turn, up to `most` of its samples, or None if it has none."""
-    order = dataset.targets.argsort(kind="stable")
-    bounds = dataset.targets[order].searchsorted(np.arange(classes + 1))
+    order, bounds = dataset.by_class(classes)
     for index in range(classes):
         rows = np.random.default_rng([seed, index]).permutation(order[bounds[index] : bounds[index + 1]])[:most]
         yield dataset.ink(np.sort(rows)) if len(rows) else None
@@ -34,10 +50,6 @@ def typical(ink: InkBatch, label: str, count: int, seed: int) -> list[Template]:
     sizes = np.bincount(vq(features, centres)[0], minlength=len(centres))
     chosen = dict.fromkeys(vq(centres, features)[0][(-sizes).argsort(kind="stable")].tolist())
     return [Template(label, strokes, guess_tree(strokes)) for strokes in map(ink.sample, chosen)]
-
-
-def wants_samples(data: InkData, references: References) -> bool:
-    return references == "samples" or (references == "auto" and data.real is not None)
 
 
 def first_forms(data: InkData, from_samples: list[bool], per_class: int, variants: bool) -> list[list[Template]]:

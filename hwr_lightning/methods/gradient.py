@@ -100,5 +100,5 @@ class GradientMethod(Method):
             self.train_loss.reset()
             if not mean.isfinite():
                 raise ConfigError(f"model.optimizer.lr: training diverged in epoch {self.current_epoch + 1}; lower it")
-            self.log("train/loss", mean, on_step=False, on_epoch=True, batch_size=1)
+            self.log_loss(mean)
         return loss

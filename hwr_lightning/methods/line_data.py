@@ -69,8 +69,7 @@ def places(data: InkData) -> list[Place]:
 def composed_lines(data: InkData, sources: LineSources, symbols: np.ndarray) -> list[Sample]:
     """Lines of the training ink, following the text. Some are of random classes, so that those stay readable."""
     rng, dataset, where = np.random.default_rng(data.seed), data.train, places(data)
-    order = dataset.targets.argsort(kind="stable")
-    bounds = dataset.targets[order].searchsorted(np.arange(len(data.labels) + 2))
+    order, bounds = dataset.by_class(len(data.labels) + 1)  # the last is the edge of the text
     counts = np.diff(bounds) * [*(len(label) == 1 for label in data.labels), False]
     if not counts.any():
         raise ConfigError("data.train must hold single characters; give whole lines as model.lines")

@@ -14,9 +14,9 @@ from hwr_lightning.genetic import Gene, SearchSettings, Values, search
 from hwr_lightning.ink.batch import offsets, pack
 from hwr_lightning.ink.sample import Sample
 from hwr_lightning.text import geometry
-from hwr_lightning.text.errors import LineCounts, count_errors
 from hwr_lightning.text.frame import LineFrame
 from hwr_lightning.text.line_model import LineModel
+from hwr_lightning.text.mistakes import LineCounts, count_errors
 from hwr_lightning.text.search import TERMS, PathWeights, best_paths, weigh
 from hwr_lightning.text.segmentation import FEATURES, may_cut, off_stroke_features
 

@@ -38,7 +38,7 @@ class Weights(NamedTuple):
 
 
 class MceSettings(Settings):
-    """The paper's G, α, ω, ε and T. They are the starting values of whatever `search.genes` leaves out."""
+    """The paper's G, α, ω, ε and T. They are the starting values of whatever `tuning.genes` leaves out."""
 
     groups: PositiveInt = 1
     alpha: PositiveFloat = 1.0
@@ -51,13 +51,13 @@ class MceSearch(MceSettings):
     units: int = Field(0, ge=0, le=16)
     loss: Loss = "mce"
     fitness: Literal["validation", "training_loss"] = "validation"
-    search: SearchSettings = SearchSettings()
+    tuning: SearchSettings = SearchSettings()
 
     @model_validator(mode="after")
     def _genes_are_settings(self) -> Self:
-        for name, gene in self.search.genes.items():
+        for name, gene in self.tuning.genes.items():
             for position in (0.0, 1.0):
-                MceSettings.parse({name: gene.value(position)}, "search.genes")
+                MceSettings.parse({name: gene.value(position)}, "tuning.genes")
         return self
 
 
@@ -154,5 +154,5 @@ class MceFitter:
                 return 1 - fit(values).loss
             return self.accuracy(fit(values), held_out, LATTICE_SIZE if self.settings.loss == "top20" else 1)
 
-        best = search(self.settings.search, fitness, self.seed, log)
+        best = search(self.settings.tuning, fitness, self.seed, log)
         return fit(best.values), best

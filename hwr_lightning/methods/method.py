@@ -4,14 +4,14 @@ import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar, TypeVar, cast
 
 import numpy as np
 import torch
 from pytorch_lightning import LightningModule
 from torch import Tensor
 
-from hwr_lightning.data.loading import Batch
+from hwr_lightning.data.loading import Batch, Passes
 from hwr_lightning.data.module import InkData
 from hwr_lightning.errors import ConfigError, ModelError, abridge
 from hwr_lightning.features.featurizer import Featurizer
@@ -21,6 +21,7 @@ from hwr_lightning.settings import Settings
 
 _RANKED = 20
 Model = TypeVar("Model", bound=Scorer)
+Configured = TypeVar("Configured", bound=Settings)
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,14 @@ class Task:
             "name the experiment that made it"
         )
 
+    def model_settings(self, configured: Configured, **found: Any) -> Configured:
+        """Those of the model that is fine-tuned, or else the configured ones; with what training has `found`."""
+        return cast(Configured, self.start.settings if self.start else configured).model_copy(update=found)
+
+    @property
+    def tuning_log(self) -> Path:
+        return self.folder / "logs" / "search.jsonl"
+
     def part(self, name: str, kind: type[Model]) -> Model:
         """A part, which must be of this kind and have the data's classes."""
         part = self.parts.get(name)
@@ -68,18 +77,18 @@ class Task:
 
 
 class Method(LightningModule):
-    """Fits `model`. A subclass is made from (task, settings), and adds `training_step` and `configure_optimizers`."""
+    """Fits `model`. It is made from (task, settings). Subclass `GradientMethod` or `DirectMethod`."""
 
     settings_type: ClassVar[type[Settings]]
-    passes: int | None = None  # set by a method that needs exactly this many epochs
-    sorted_epochs: ClassVar[float] = 0  # in this many first epochs, training samples come class by class
+    epochs: int | None = None  # set by a method that needs exactly this many
+    passes = Passes()  # how it wants the training samples served
     full_precision: ClassVar[bool] = False  # mixed precision would spoil the fit
 
     def __init__(self, task: Task, model: Scorer) -> None:
         super().__init__()
-        self.model = model
+        self.model, self.fine_tuning = model, task.start is not None
         sources: list[InkData | Scorer] = [task.data, *task.parts.values(), *([task.start] if task.start else [])]
-        model.credits = list(dict.fromkeys(credit for source in sources for credit in source.credits))
+        model.credit(credit for source in sources for credit in source.credits)
         numbers: dict[str, int] = {}
         groups = [numbers.setdefault(task.data.merged.get(label, label), len(numbers)) for label in model.labels]
         self.accuracy = TopK(torch.tensor(groups))
@@ -105,13 +114,12 @@ class Method(LightningModule):
         """The sum over all processes."""
         return self.trainer.strategy.reduce(tensor, reduce_op="sum")
 
-    def _rank(self, batch: Batch) -> tuple[Tensor, Tensor]:
-        scores, classes = self.model.shortlist(batch.inputs, _RANKED)
-        scores, places = scores.topk(min(_RANKED, scores.shape[1]))
-        return scores, classes.gather(1, places)
+    def log_loss(self, loss: Tensor | float) -> None:
+        """The training loss of the epoch that is ending."""
+        self.log("train/loss", loss, on_step=False, on_epoch=True, batch_size=1)
 
     def validation_step(self, batch: Batch, batch_index: int) -> None:
-        scores, ranked = self._rank(batch)
+        scores, ranked = self.model.ranked(batch.inputs, _RANKED)
         self.accuracy.update(ranked, batch.targets)
         self.calibration.update(scores, ranked, batch.targets)
 
@@ -122,7 +130,7 @@ class Method(LightningModule):
         self._log_accuracy("val", calibration)
 
     def test_step(self, batch: Batch, batch_index: int) -> None:
-        self.accuracy.update(self._rank(batch)[1], batch.targets)
+        self.accuracy.update(self.model.ranked(batch.inputs, _RANKED)[1], batch.targets)
 
     def on_test_epoch_end(self) -> None:
         self._log_accuracy("test", {})

@@ -7,11 +7,10 @@ from torch import Tensor
 from torchmetrics import Metric
 
 from hwr_lightning.data.loading import IGNORE
+from hwr_lightning.inference.evaluation import TOP_K
 from hwr_lightning.ink.sample import Sample
-from hwr_lightning.text.errors import LineCounts, count_line
 from hwr_lightning.text.line_model import Line
-
-TOP_K = (1, 2, 3, 10)
+from hwr_lightning.text.mistakes import LineCounts, count_line
 
 
 class TopK(Metric):

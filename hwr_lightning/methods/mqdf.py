@@ -1,16 +1,15 @@
 """MQDF in closed form, from two passes over the data. Memory depends on the classes, not on the samples."""
 
 import logging
-import math
 
 import torch
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 from torch import Tensor
 
 from hwr_lightning.data.loading import IGNORE, Batch
-from hwr_lightning.features.direction import DirectionFeatures
 from hwr_lightning.layers.gaussians import add_class_scatter, fisher_projection, principal_axes, shrunk_covariances
-from hwr_lightning.methods.method import Method, Task
+from hwr_lightning.methods.direct import DirectMethod
+from hwr_lightning.methods.method import Task
 from hwr_lightning.models.mqdf import Mqdf, MqdfSettings
 from hwr_lightning.settings import Share
 
@@ -29,23 +28,20 @@ class MqdfFit(MqdfSettings):
     adaptation: Share = 0.25
 
 
-class MqdfMethod(Method):
-    """Epoch 0 finds the projection and the class means; epoch 1 finds each class's covariance in that space.
+class MqdfMethod(DirectMethod):
+    """Epoch 0 finds the projection, from a share of the samples; epoch 1 finds each class's Gaussian in that space.
 
     Fine-tuning keeps the projection and makes the second pass alone. It changes only the classes that have samples.
     """
 
     settings_type = MqdfFit
-    sorted_epochs = math.inf
-    full_precision = True
     model: Mqdf
 
     def __init__(self, task: Task, settings: MqdfFit) -> None:
         start = task.start_as(Mqdf)
-        super().__init__(task, Mqdf(task.data.labels, task.features, start.settings if start else settings))
+        super().__init__(task, Mqdf(task.data.labels, task.features, task.model_settings(settings)))
         self.settings = settings
-        self.automatic_optimization = False
-        self.passes = 1 if start else 2
+        self.epochs, self.passes = 1 if start else 2, self.passes._replace(thinned=0 if start else 1)
         self.old_classes = len(start.labels) if start else 0
         if start:
             self.take_over(start)
@@ -54,40 +50,34 @@ class MqdfMethod(Method):
     def finding_projection(self) -> bool:
         return self.current_epoch == 0 and not self.old_classes
 
-    def configure_optimizers(self) -> None:
-        return None
-
     def on_train_epoch_start(self) -> None:
         classes, dims = self.model.means.shape
         self.counts = torch.zeros(classes, dtype=torch.long, device=self.device)
         if self.finding_projection:
-            size, precise = DirectionFeatures.size, torch.float32 if self.device.type == "mps" else torch.float64
+            size, precise = len(self.model.centre), torch.float32 if self.device.type == "mps" else torch.float64
             self.sums = torch.zeros(classes, size, dtype=precise, device=self.device)
             self.scatter = torch.zeros(size, size, dtype=precise, device=self.device)
         else:
             self.sums = torch.zeros(classes, dims, device=self.device)
             self.scatter = torch.zeros(classes, dims, dims, device=self.device)
 
-    @torch.no_grad()
-    def training_step(self, batch: Batch, batch_index: int) -> None:
+    def gather(self, batch: Batch) -> None:
         counted = batch.targets != IGNORE
         targets = batch.targets[counted]
         if self.finding_projection:
-            x = batch.inputs["direction"][counted].to(self.sums.dtype)
-            self.scatter.addmm_(x.T, x)
+            x = batch.inputs["direction"][counted]
+            self.scatter += x.T @ x  # single precision is enough for one batch, though not for their sum
         else:  # offsets from the first pass's means are small, so single precision is enough
             x = self.model.project(batch.inputs)[counted] - self.model.means[targets]
             add_class_scatter(self.scatter, x, targets)
-        self.sums.index_add_(0, targets, x)
+        self.sums.index_add_(0, targets, x.to(self.sums.dtype))
         self.counts += targets.bincount(minlength=len(self.counts))
 
-    @torch.no_grad()
-    def on_train_batch_end(self, outputs: object, batch: Batch, batch_index: int) -> None:
-        if self.is_last_batch(batch_index):
-            counts, sums, scatter = (self.summed(part).cpu() for part in (self.counts, self.sums, self.scatter))
-            del self.counts, self.sums, self.scatter
-            (self._fit_projection if self.finding_projection else self._fit_classes)(counts, sums, scatter)
-            self.model.refresh()
+    def solve(self) -> None:
+        counts, sums, scatter = (self.summed(part).cpu() for part in (self.counts, self.sums, self.scatter))
+        del self.counts, self.sums, self.scatter
+        (self._fit_projection if self.finding_projection else self._fit_classes)(counts, sums, scatter)
+        self.model.refresh()
 
     def _fit_projection(self, counts: Tensor, sums: Tensor, scatter: Tensor) -> None:
         if absent := int((counts == 0).sum()):

@@ -15,10 +15,10 @@ from hwr_lightning.layers import densities
 from hwr_lightning.layers.losses import bounded_rival_loss
 from hwr_lightning.methods.alignment import Alignment, departures, pooled
 from hwr_lightning.methods.chain_building import WHOLE, ChainBuilder, Slot, movable_states
-from hwr_lightning.methods.first_forms import References, first_forms, wants_samples
+from hwr_lightning.methods.first_forms import FormSettings
 from hwr_lightning.methods.gradient import GradientMethod, OptimizerSettings
 from hwr_lightning.methods.method import Task
-from hwr_lightning.models.chain_model import ChainSettings
+from hwr_lightning.models.chain_model import ChainModelSettings
 from hwr_lightning.models.mrf import MOMENTS, TERMS, Mrf
 
 _POOL = ("mean", "sigma", "up", "log_leaving")
@@ -28,11 +28,9 @@ _SAME_FORM = 0.08  # forms whose feature points all lie this close are one proto
 _LOSS_TEMPERATURE = 6.0  # neighbouring points are far from independent, so raw scores are much too sure
 
 
-class MrfFit(ChainSettings):
+class MrfFit(ChainModelSettings, FormSettings):
     """See conf/model/mrf.yaml for each key."""
 
-    references: References = "auto"
-    per_class: PositiveInt = 8
     prior_frames: NonNegativeFloat = 5.0
     weight_epochs: NonNegativeInt = 1
     rivals: PositiveInt = 4
@@ -49,11 +47,10 @@ class MrfMethod(GradientMethod):
     def __init__(self, task: Task, settings: MrfFit) -> None:
         start, data = task.start_as(Mrf), task.data
         builder, extractor = ChainBuilder(start), task.features.only("points", FeaturePoints)
-        sampled = [wants_samples(data, settings.references)] * (len(data.labels) - len(builder.of_class))
-        for forms in first_forms(data, sampled, settings.per_class, variants=True):
+        for forms in settings.forms(data, start, variants=True):
             _add_class(builder, forms, extractor)
         sizes, tensors = builder.finish()
-        own = (start.settings if start else settings).model_copy(update={"sizes": sizes})
+        own = task.model_settings(settings, sizes=sizes)
         model = Mrf(data.labels, task.features, own, task.checked_parts())
         model.load_state_dict(model.state_dict() | tensors)
         super().__init__(task, model, settings.optimizer)

@@ -1,4 +1,4 @@
-"""NN8, IMDCNN, SSDCNN-8 and SSDCNN, trained by cross-entropy."""
+"""NN8, IMDCNN, SSDCNN-8, SSDCNN and the residual network, trained by cross-entropy."""
 
 import logging
 from typing import Literal
@@ -41,7 +41,7 @@ class NetworkMethod(GradientMethod):
 
     def __init__(self, task: Task, settings: NetworkFit) -> None:
         start = task.start_as(Network)
-        model = Network(task.data.labels, task.features, start.settings if start else settings)
+        model = Network(task.data.labels, task.features, task.model_settings(settings))
         super().__init__(task, model, settings.optimizer)
         self.settings = settings
         self.classes_only = start is not None and settings.tune == "classes"
@@ -62,7 +62,7 @@ class NetworkMethod(GradientMethod):
         absent = ~self.tuned.numpy()
         if absent.any():
             lacking = task.data.add_template_ink(absent * max(len(task.data.train) // absent.sum(), 2))
-            self.model.credits = list(dict.fromkeys(self.model.credits + task.data.credits))
+            self.model.credit(task.data.credits)
             if lacking.any():
                 logger.warning(
                     f"{lacking.sum():,} old class(es) have neither new ink nor a template, and may get worse"

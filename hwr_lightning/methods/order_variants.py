@@ -26,15 +26,15 @@ def within(order: Order, strokes: range) -> Order:
     return tuple(stroke - strokes.start for stroke in order if stroke in strokes)
 
 
-def cluster_orders(seen: Counter[Order], size: int, most: int, least_share: float) -> list[tuple[Order, float]]:
+def cluster_orders(seen: Counter[Order], size: int, most: int, min_share: float) -> list[tuple[Order, float]]:
     """(order, its cluster's share) for up to `most` prototypes; the standard order is the first.
 
     As in the LBG algorithm, prototypes are added one at a time. Each is the order that takes most off the total
-    Kendall distance to the nearest prototype, among those that `least_share` of the samples use.
+    Kendall distance to the nearest prototype, among those that `min_share` of the samples use.
     """
     orders: Sequence[Order] = list(dict.fromkeys([tuple(range(size)), *seen]))
     counts = np.array([seen[order] for order in orders])
-    common = [index for index, count in enumerate(counts) if index == 0 or count >= max(least_share * counts.sum(), 2)]
+    common = [index for index, count in enumerate(counts) if index == 0 or count >= max(min_share * counts.sum(), 2)]
     places = np.argsort(orders, axis=1)
     precedes = (places[:, :, None] < places[:, None, :]).reshape(len(orders), -1)
     distances = (precedes[common][:, None] != precedes).sum(-1)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hwr_lightning.data.templates import Component, Template
+from hwr_lightning.features.direction import octant
 from hwr_lightning.features.point_sequences import SHORTEST_SUB_STROKE, Frames
 from hwr_lightning.ink.batch import InkBatch, pack
 from hwr_lightning.methods.chain_building import ChainBuilder, Slot
@@ -24,16 +25,12 @@ _STATE_PLACES = np.array([1, 3, 5]) / 6
 
 def sub_stroke_category(move: np.ndarray) -> str:
     """A to H for a long sub-stroke and a to h for a short one, clockwise from the right."""
-    return ("ABCDEFGH" if math.hypot(*move) >= _LONG else "abcdefgh")[_octant(move)]
+    return ("ABCDEFGH" if math.hypot(*move) >= _LONG else "abcdefgh")[octant(move)]
 
 
 def off_stroke_category(move: np.ndarray) -> int:
     """1 to 8 clockwise from the right, or 0 for a very short move."""
-    return 0 if math.hypot(*move) <= _VERY_SHORT else 1 + _octant(move)
-
-
-def _octant(move: np.ndarray) -> int:
-    return round(math.atan2(move[1], move[0]) / (math.pi / 4)) % 8
+    return 0 if math.hypot(*move) <= _VERY_SHORT else 1 + octant(move)
 
 
 def basic_parts(component: Component) -> Iterator[tuple[Hashable, range]]:
@@ -110,15 +107,15 @@ class ScprDictionary:
             alike.append(pattern := SubPattern(strokes, box))
         return Occurrence(pattern, strokes, box)
 
-    def build(self, prototypes: int, least_share: float, chains: int) -> None:
+    def build(self, prototypes: int, min_share: float, chains: int) -> None:
         """Each class gets its forms as they are, then the likeliest changes to the order within or between parts."""
         for pattern in (pattern for group in self.known.values() for pattern in group):
-            for order, share in cluster_orders(pattern.seen, len(pattern.strokes), prototypes, least_share):
+            for order, share in cluster_orders(pattern.seen, len(pattern.strokes), prototypes, min_share):
                 pattern.prototypes.append((order, share, *self._states(pattern, order)))
         for spellings in self.classes:
             plain, varied = [], []
             for spelling, seen in spellings:
-                (_, standard), *others = cluster_orders(seen, len(spelling), prototypes, least_share)
+                (_, standard), *others = cluster_orders(seen, len(spelling), prototypes, min_share)
                 plain.append((1.0, spelling, -1, 0))
                 varied += [(share / standard, [spelling[i] for i in order], -1, 0) for order, share in others]
                 for slot, (pattern, *_) in enumerate(spelling):

@@ -1,6 +1,5 @@
 """Viterbi or Baum-Welch training of the SCPR-based HMM (Tokuno et al. 2006, section 3)."""
 
-import math
 from typing import Literal
 
 import torch
@@ -14,11 +13,12 @@ from hwr_lightning.features.point_sequences import Frame, Frames
 from hwr_lightning.layers import densities
 from hwr_lightning.methods.alignment import Alignment, departures, pooled
 from hwr_lightning.methods.chain_building import ChainBuilder, movable_states
-from hwr_lightning.methods.first_forms import References, class_samples, first_forms, wants_samples
-from hwr_lightning.methods.method import Method, Task
+from hwr_lightning.methods.direct import DirectMethod
+from hwr_lightning.methods.first_forms import FormSettings, class_samples, first_forms
+from hwr_lightning.methods.method import Task
 from hwr_lightning.methods.scpr_dictionary import ScprDictionary
 from hwr_lightning.models.chain_model import Expanded, Packed
-from hwr_lightning.models.scpr_hmm import MOMENTS, HmmSettings, ScprHmm, displacement_gain
+from hwr_lightning.models.scpr_hmm import MOMENTS, ScprHmm, ScprHmmSettings, displacement_gain
 from hwr_lightning.settings import Share
 
 _POOL = ("mean", "sigma", "direction", "up", "log_leaving")
@@ -27,14 +27,12 @@ _MOST_KAPPA = 25.0
 _FORCE = 100.0  # of the equal division at the start, against any emission
 
 
-class HmmFit(HmmSettings):
+class ScprHmmFit(ScprHmmSettings, FormSettings):
     """See conf/model/scpr_hmm.yaml for each key."""
 
     shared: bool = True
-    references: References = "auto"
-    per_class: PositiveInt = 8
     prototypes: PositiveInt = 3
-    least_share: Share = 0.06
+    min_share: Share = 0.06
     chains: PositiveInt = 5
     order_samples: PositiveInt = 24
     algorithm: Literal["viterbi", "baum_welch"] = "viterbi"
@@ -42,21 +40,19 @@ class HmmFit(HmmSettings):
     unseen: str | list[str] | None = None
 
 
-class ScprHmmMethod(Method):
+class ScprHmmMethod(DirectMethod):
     """Each epoch is one step of EM. Epoch 0 is the initialisation of section 3.1:
 
     A character that is one sub-pattern shares its frames out equally among the states, stroke by stroke. Sub-patterns
     that never stand alone are cut out by Viterbi, and enlarged by the inverse mapping.
     """
 
-    settings_type = HmmFit
-    sorted_epochs = math.inf
-    full_precision = True
+    settings_type = ScprHmmFit
     model: ScprHmm
     movable: Tensor
     is_unseen: Tensor
 
-    def __init__(self, task: Task, settings: HmmFit) -> None:
+    def __init__(self, task: Task, settings: ScprHmmFit) -> None:
         start, data = task.start_as(ScprHmm), task.data
         unseen = set(choose_classes(settings.unseen, data.labels)) if settings.unseen else set()
         if strangers := unseen - set(data.labels):
@@ -64,23 +60,20 @@ class ScprHmmMethod(Method):
         builder = ChainBuilder(start)
         dictionary = _dictionary(task, settings, builder, unseen)
         sizes, tensors = builder.finish()
-        own = (start.settings if start else settings).model_copy(update={"sizes": sizes})
+        own = task.model_settings(settings, sizes=sizes)
         model = ScprHmm(data.labels, task.features, own, task.checked_parts())
         model.load_state_dict(model.state_dict() | tensors)
         super().__init__(task, model)
-        self.settings, self.automatic_optimization, self.tuning = settings, False, start is not None
+        self.settings = settings
         self.prior = {name: tensors[name].double() for name in _POOL}
         self.places, self.standalone = torch.tensor(dictionary.places), torch.tensor(dictionary.standalone)
         movable = movable_states(model, task.trained_classes() | (start is None))
         self.register_buffer("movable", movable, persistent=False)
         self.register_buffer("is_unseen", torch.tensor([label in unseen for label in data.labels]), persistent=False)
 
-    def configure_optimizers(self) -> None:
-        return None
-
     @property
     def initialising(self) -> bool:
-        return self.current_epoch == 0 and not self.tuning
+        return self.current_epoch == 0 and not self.fine_tuning
 
     def on_train_epoch_start(self) -> None:
         self.alignment, self.expanded = Alignment(self.model), self.model.dictionary.expand()
@@ -89,7 +82,7 @@ class ScprHmmMethod(Method):
             places = self.places.to(self.device)[self.expanded.state]
             self.guides = torch.nn.functional.pad(places.masked_fill(~self.alone, torch.nan), (0, 1), value=torch.nan)
 
-    def training_step(self, batch: Batch, batch_index: int) -> None:
+    def gather(self, batch: Batch) -> None:
         forward = self.settings.algorithm == "baum_welch"
 
         def decode(frames: Tensor, rows: Tensor, packed: Packed) -> Tensor:
@@ -104,16 +97,13 @@ class ScprHmmMethod(Method):
         agree = written.amax(1).floor() == wanted.nan_to_num(-1).amax(1).floor()
         return (written[:, :, None] - wanted[:, None]).abs().nan_to_num(0) * (agree[:, None, None] * -_FORCE)
 
-    @torch.no_grad()
-    def on_train_batch_end(self, outputs: object, batch: Batch, batch_index: int) -> None:
-        if not self.is_last_batch(batch_index):
-            return
+    def solve(self) -> None:
         sums, (likelihood, frames) = self.summed(self.alignment.sums), self.summed(self.alignment.totals)
         if self.initialising:
             others = self.standalone.to(self.device)[self.expanded.state] & ~self.alone
             sums[:-1][others] = 0
         else:
-            self.log("train/loss", -likelihood / frames.clamp_min(1), on_step=False, on_epoch=True, batch_size=1)
+            self.log_loss(-likelihood / frames.clamp_min(1))
         self._maximise(self._into_square(sums[:-1, :MOMENTS], self.expanded), departures(sums))
         self.model.refresh()
 
@@ -150,7 +140,7 @@ class ScprHmmMethod(Method):
             self.model.get_parameter(name)[rows] = values.float().to(self.device)[rows]
 
 
-def _dictionary(task: Task, settings: HmmFit, builder: ChainBuilder, unseen: set[str]) -> ScprDictionary:
+def _dictionary(task: Task, settings: ScprHmmFit, builder: ChainBuilder, unseen: set[str]) -> ScprDictionary:
     """With real ink, a class whose template has no components is modelled whole, from its samples."""
     data, first = task.data, len(builder.of_class)
     dictionary = ScprDictionary(task.features.only("frames", Frames), builder)
@@ -159,11 +149,12 @@ def _dictionary(task: Task, settings: HmmFit, builder: ChainBuilder, unseen: set
         if label in unseen or label not in data.templates.characters:
             return label not in unseen
         structured = settings.references == "auto" and data.templates.forms(label, False)[0].tree.children
-        return wants_samples(data, settings.references) and not structured
+        return settings.wants_samples(data) and not structured
 
     sampled = list(map(takes_samples, data.labels[first:]))
     samples = list(class_samples(data.real or data.train, len(data.labels), settings.order_samples, data.seed))[first:]
-    for forms, whole, ink in zip(first_forms(data, sampled, settings.per_class, False), sampled, samples, strict=True):
+    groups = first_forms(data, sampled, settings.max_references, variants=False)
+    for forms, whole, ink in zip(groups, sampled, samples, strict=True):
         dictionary.add(forms, settings.shared and not whole, None if whole or forms[0].label in unseen else ink)
-    dictionary.build(settings.prototypes, settings.least_share, settings.chains)
+    dictionary.build(settings.prototypes, settings.min_share, settings.chains)
     return dictionary

@@ -1,53 +1,50 @@
 """The string recogniser of Zhu, Gao and Nakagawa (2011), section II."""
 
 import logging
-import math
 from typing import Literal
 
 import numpy as np
 import torch
 from pydantic import Field
 
-from hwr_lightning.data.loading import Batch
 from hwr_lightning.errors import ConfigError
 from hwr_lightning.genetic import SearchSettings
 from hwr_lightning.ink.batch import pack
 from hwr_lightning.ink.sample import Sample
 from hwr_lightning.methods import line_data
+from hwr_lightning.methods.direct import DirectMethod
 from hwr_lightning.methods.first_forms import class_samples
 from hwr_lightning.methods.line_fitting import KnownLine, WeightSearch, centre_scores, fit_cuts, fit_geometry
-from hwr_lightning.methods.method import Method, Task
+from hwr_lightning.methods.method import Task
 from hwr_lightning.methods.metrics import LineRates
 from hwr_lightning.models.scorer import Scorer
 from hwr_lightning.text import geometry
 from hwr_lightning.text.alignment import align
 from hwr_lightning.text.frame import LineFrame
-from hwr_lightning.text.line_model import LineModel, LineSettings, LineSizes
+from hwr_lightning.text.line_model import LineModel, LineModelSettings, LineSizes
 
 logger = logging.getLogger(__name__)
 _VALIDATING = 6  # one line in so many
 _FOR_OFFSETS = 100  # lines
 
 
-class LineFit(LineSettings, line_data.LineSources):
+class TextLinesFit(LineModelSettings, line_data.LineSources):
     """See conf/model/text_lines.yaml for each key."""
 
     without: list[Literal["language", "geometry", "segmentation"]] = Field(default_factory=list)
-    search: SearchSettings = SearchSettings()
+    tuning: SearchSettings = SearchSettings()
 
 
-class TextLinesMethod(Method):
+class TextLinesMethod(DirectMethod):
     """The trigram, geometry and SVM decide the model's shape, so they are fitted when the method is made. The one
     epoch searches for the path weights. Fine-tuning tunes the character model, and fits the rest again.
     """
 
-    settings_type = LineFit
-    passes = 1
-    sorted_epochs = math.inf
-    full_precision = True
+    settings_type = TextLinesFit
+    epochs = 1
     model: LineModel
 
-    def __init__(self, task: Task, settings: LineFit) -> None:
+    def __init__(self, task: Task, settings: TextLinesFit) -> None:
         data = task.data
         task.start_as(LineModel)
         parts = {"character": task.part("character", Scorer)}  # type: ignore[type-abstract]
@@ -73,31 +70,24 @@ class TextLinesMethod(Method):
             centre_scores(model, lines[:_FOR_OFFSETS])
             return model, tuning
 
-        model, self.tuning = fitted(samples)
+        model, self.tuning_lines = fitted(samples)
         data.descriptions["lines"] = "lines composed from single characters"
         if settings.lines:  # the model from composed lines finds the boundaries in the user's own
             samples, prior = _aligned(model, line_data.own_lines(data, settings)), model.geometry.means.numpy()
-            model, self.tuning = fitted(samples)
+            model, self.tuning_lines = fitted(samples)
             data.descriptions["lines"] = "lines from files, whose writers may also be in training"
         data.val_lines = samples[::_VALIDATING]
         super().__init__(task, model)
-        model.credits = list(dict.fromkeys(model.credits + credits))
-        self.settings, self.data, self.search_log = settings, data, task.folder / "logs" / "search.jsonl"
-        self.automatic_optimization, self.line_rates = False, LineRates(data.merged)
+        model.credit(credits)
+        self.settings, self.data, self.tuning_log = settings, data, task.tuning_log
+        self.line_rates = LineRates(data.merged)
 
-    def configure_optimizers(self) -> None:
-        return None
-
-    def on_train_batch_start(self, batch: Batch, batch_index: int) -> None:
-        if batch_index == 0:
-            weights = None
-            if self.trainer.is_global_zero:
-                search = WeightSearch(self.model, self.tuning, self.data.merged)
-                weights = search.run(self.settings.search, self.settings.without, self.data.seed, self.search_log)
-            self.model.weights.data.copy_(torch.tensor(self.trainer.strategy.broadcast(weights), dtype=torch.float32))
-
-    def training_step(self, batch: Batch, batch_index: int) -> None:
-        """The characters have been used already, in the lines."""
+    def solve(self) -> None:
+        weights = None
+        if self.trainer.is_global_zero:
+            search = WeightSearch(self.model, self.tuning_lines, self.data.merged)
+            weights = search.run(self.settings.tuning, self.settings.without, self.data.seed, self.tuning_log)
+        self.model.weights.copy_(torch.tensor(self.trainer.strategy.broadcast(weights), dtype=torch.float32))
 
     def on_validation_epoch_end(self) -> None:
         super().on_validation_epoch_end()

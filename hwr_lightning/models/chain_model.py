@@ -29,7 +29,7 @@ class ChainSizes(Settings):
     per_class: PositiveInt = 1
 
 
-class ChainSettings(RerankerSettings):
+class ChainModelSettings(RerankerSettings):
     """outlier: no frame scores below this, so that one stray stroke does not decide."""
 
     candidates: PositiveInt = 200
@@ -104,12 +104,16 @@ class ChainModel(Reranker):
     """`table` has a row of coefficients for each expanded state. Call `refresh` after changing the pool."""
 
     input_kind: ClassVar[str]
-    settings: ChainSettings
+    settings: ChainModelSettings
     table: Tensor
     chain_starts: Tensor
 
     def __init__(
-        self, labels: Sequence[str], features: Featurizer, settings: ChainSettings, parts: Mapping[str, Scorer] | None
+        self,
+        labels: Sequence[str],
+        features: Featurizer,
+        settings: ChainModelSettings,
+        parts: Mapping[str, Scorer] | None,
     ) -> None:
         super().__init__(labels, features, settings, parts)
         features.expect(self.input_kind)

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 import torch
-from pydantic import Field, PositiveFloat, PositiveInt
+from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
 from torch import Tensor, nn
 
 from hwr_lightning.errors import ConfigError, ModelError
@@ -22,6 +22,7 @@ class CombinerSettings(Settings):
     candidates: PositiveInt = 40
     units: int = Field(0, ge=0, le=16)
     compression: PositiveFloat = 3.0
+    prior_weight: NonNegativeFloat = 0.0
 
 
 class Combiner(Scorer):
@@ -32,6 +33,7 @@ class Combiner(Scorer):
     settings_type = CombinerSettings
     settings: CombinerSettings
     group_of: Tensor
+    log_priors: Tensor | None
     omega: Tensor
     score_mean: Tensor
     score_scale: Tensor
@@ -51,6 +53,7 @@ class Combiner(Scorer):
         members = len(self.parts)
         self.weights = nn.Parameter(torch.zeros(len(labels), weight_count(members, settings.units)))
         self.register_buffer("group_of", torch.zeros(len(labels), dtype=torch.long))
+        self.register_buffer("log_priors", torch.zeros(len(labels)) if settings.prior_weight else None)
         self.register_buffer("omega", torch.ones(()))
         self.register_buffer("score_mean", torch.zeros(members))
         self.register_buffer("score_scale", torch.ones(members))
@@ -64,15 +67,19 @@ class Combiner(Scorer):
 
         A score says how far a class lies behind the member's best shared candidate, in calibrated log-odds. Large
         gaps are compressed: a member that is lost is lost by a wide margin, and must not outvote the others.
+        Each score then gets the class's prior, if there is one.
         """
-        shared = self.part(self.settings.coarse).best(inputs_of(self.settings.coarse, inputs), count)
+        known, shared = self.part(self.settings.coarse).ranked(inputs_of(self.settings.coarse, inputs), count)
         asked, columns = shared if extra is None else torch.cat([shared, extra], 1), []
         for name in self.parts:
-            scores = self.part(name)(inputs_of(name, inputs), asked).float() / self.part(name).temperature
+            member, has_answered = self.part(name), name == self.settings.coarse and extra is None
+            scores = (known if has_answered else member(inputs_of(name, inputs), asked)).float() / member.temperature
             gaps = (scores[:, : shared.shape[1]].amax(1, keepdim=True) - scores).nan_to_num(_WIDEST_GAP)
             columns.append(gaps.clamp(-_WIDEST_GAP, _WIDEST_GAP))
         gaps, bend = torch.stack(columns, -1), self.settings.compression
         scores = -bend * gaps.sign() * (gaps.abs() / bend).log1p()
+        if self.log_priors is not None:
+            scores = scores + self.settings.prior_weight * self.log_priors[asked, None]
         return (scores, shared) if extra is None else (scores[:, shared.shape[1] :], extra)
 
     def combined(self, scores: Tensor, classes: Tensor) -> Tensor:

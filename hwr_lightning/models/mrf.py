@@ -9,7 +9,7 @@ from hwr_lightning.features.featurizer import Featurizer
 from hwr_lightning.features.point_sequences import Frame
 from hwr_lightning.layers import densities
 from hwr_lightning.layers.chain import IMPOSSIBLE, chain_scores
-from hwr_lightning.models.chain_model import ChainModel, ChainSettings, Expanded
+from hwr_lightning.models.chain_model import ChainModel, ChainModelSettings, Expanded
 from hwr_lightning.models.scorer import Scorer
 
 MOMENTS = 5  # x, y, their squares, and 1
@@ -26,13 +26,13 @@ class Mrf(ChainModel):
 
     kind = "mrf"
     input_kind = "points"
-    settings_type = ChainSettings
+    settings_type = ChainModelSettings
 
     def __init__(
         self,
         labels: Sequence[str],
         features: Featurizer,
-        settings: ChainSettings,
+        settings: ChainModelSettings,
         parts: Mapping[str, Scorer] | None = None,
     ) -> None:
         super().__init__(labels, features, settings, parts)

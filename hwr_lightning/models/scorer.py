@@ -1,7 +1,7 @@
 """The one question that every model answers: what is the log-score of each class?"""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, ClassVar, Self, cast
 
 import torch
@@ -62,14 +62,23 @@ class Scorer(nn.Module, ABC):
         scores = self(inputs)
         return scores, torch.arange(len(self.labels), device=scores.device).expand_as(scores)
 
-    def best(self, inputs: Inputs, count: int) -> Tensor:
-        """(batch, count) or fewer: good candidates for another model to score."""
+    def ranked(self, inputs: Inputs, count: int) -> tuple[Tensor, Tensor]:
+        """(scores, classes), both (batch, count) or fewer, best first."""
         scores, classes = self.shortlist(inputs, count)
-        return classes.gather(1, scores.topk(min(count, scores.shape[1])).indices)
+        scores, places = scores.topk(min(count, scores.shape[1]))
+        return scores, classes.gather(1, places)
+
+    def best(self, inputs: Inputs, count: int) -> Tensor:
+        """(batch, count) or fewer, in no order: good candidates for another model to score."""
+        return self.ranked(inputs, count)[1]
 
     def spread(self, scores: Tensor, classes: Tensor) -> Tensor:
         """(batch, classes) from a shortlist."""
         return scores.new_full((scores.shape[0], len(self.labels)), -torch.inf).scatter(1, classes, scores)
+
+    def credit(self, sources: Iterable[str]) -> None:
+        """Add to `credits` those that it lacks."""
+        self.credits = list(dict.fromkeys([*self.credits, *sources]))
 
     def part(self, name: str) -> "Scorer":
         return cast(Scorer, self.parts[name])

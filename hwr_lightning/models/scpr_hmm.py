@@ -4,26 +4,26 @@ from collections.abc import Mapping, Sequence
 from typing import Literal
 
 import torch
-from pydantic import PositiveFloat
+from pydantic import AliasChoices, Field, PositiveFloat
 from torch import Tensor
 
 from hwr_lightning.features.featurizer import Featurizer
 from hwr_lightning.features.point_sequences import Frame
 from hwr_lightning.layers import densities
 from hwr_lightning.layers.chain import IMPOSSIBLE, SKIP, chain_scores
-from hwr_lightning.models.chain_model import ChainModel, ChainSettings, Expanded
+from hwr_lightning.models.chain_model import ChainModel, ChainModelSettings, Expanded
 from hwr_lightning.models.scorer import Scorer
 
 PIXELS = 128  # the side of the square in which the paper gives its constants
 MOMENTS = 10  # x, y, r, their squares, cos θ, sin θ, pen up, and 1
 
 
-class HmmSettings(ChainSettings):
-    """See conf/model/scpr_hmm.yaml for each key."""
+class ScprHmmSettings(ChainModelSettings):
+    """See conf/model/scpr_hmm.yaml for each key. Model files may have the second of two names."""
 
     coordinates: bool = True
     mapping: Literal["displacement", "inverse"] = "displacement"
-    least_sigma: PositiveFloat = 0.035
+    min_sigma: PositiveFloat = Field(0.035, validation_alias=AliasChoices("min_sigma", "least_sigma"))
     skips: bool = True
 
 
@@ -56,8 +56,8 @@ class ScprHmm(ChainModel):
 
     kind = "scpr_hmm"
     input_kind = "frames"
-    settings_type = HmmSettings
-    settings: HmmSettings
+    settings_type = ScprHmmSettings
+    settings: ScprHmmSettings
     mean: Tensor
     sigma: Tensor
     direction: Tensor
@@ -68,7 +68,7 @@ class ScprHmm(ChainModel):
         self,
         labels: Sequence[str],
         features: Featurizer,
-        settings: HmmSettings,
+        settings: ScprHmmSettings,
         parts: Mapping[str, Scorer] | None = None,
     ) -> None:
         super().__init__(labels, features, settings, parts)
@@ -81,7 +81,7 @@ class ScprHmm(ChainModel):
         if self.settings.mapping == "inverse":
             spread = sigma[..., :2] * size
         else:
-            spread = adapted_sigma(sigma[..., :2], size).clamp_min(self.settings.least_sigma)
+            spread = adapted_sigma(sigma[..., :2], size).clamp_min(self.settings.min_sigma)
         return torch.cat([mean[..., :2] * size + corner, mean[..., 2:]], -1), torch.cat([spread, sigma[..., 2:]], -1)
 
     def compose(self, expanded: Expanded) -> tuple[Tensor, Tensor]:

@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import torch
-from pydantic import Field, NonNegativeInt
+from pydantic import AliasChoices, Field, NonNegativeInt
 from torch import Tensor, nn
 
 from hwr_lightning.errors import ConfigError, ModelError
@@ -36,11 +36,11 @@ class LineSizes(Settings):
     trigrams: NonNegativeInt = 0
 
 
-class LineSettings(Settings):
-    """See conf/model/text_lines.yaml for each key."""
+class LineModelSettings(Settings):
+    """See conf/model/text_lines.yaml for each key. Model files may have the second of two names."""
 
     criterion: Literal["combined", "members"] = "combined"
-    classes_per_pattern: int = Field(20, ge=1, le=200)
+    candidates: int = Field(20, ge=1, le=200, validation_alias=AliasChoices("candidates", "classes_per_pattern"))
     beam: int = Field(16, ge=1, le=4096)
     sizes: LineSizes = LineSizes()
 
@@ -106,15 +106,15 @@ class LineModel(Scorer):
     """
 
     kind = "text_lines"
-    settings_type = LineSettings
-    settings: LineSettings
+    settings_type = LineModelSettings
+    settings: LineModelSettings
     score_offsets: Tensor
 
     def __init__(
         self,
         labels: Sequence[str],
         features: Featurizer,
-        settings: LineSettings,
+        settings: LineModelSettings,
         parts: Mapping[str, Scorer] | None = None,
     ) -> None:
         super().__init__(labels, Featurizer({}), settings, parts)
@@ -157,9 +157,7 @@ class LineModel(Scorer):
         """(scores (patterns, m, recognisers) in log-odds, classes): for the best classes, or for those given."""
         character, scores = self.part("character"), None
         if classes is None:
-            scores, classes = character.shortlist(inputs, self.settings.classes_per_pattern)
-            scores, places = scores.topk(min(self.settings.classes_per_pattern, scores.shape[1]))
-            classes = classes.gather(1, places)
+            scores, classes = character.ranked(inputs, self.settings.candidates)
         if self.settings.criterion == "members":
             members = {name: character.part(name) for name in self.recognisers}
             columns = torch.stack(

@@ -20,7 +20,7 @@ class Part(Settings):
     model: dict[str, Any] = Field(default_factory=dict)
     features: dict[str, Any] = Field(default_factory=dict)
     data: dict[str, Any] = Field(default_factory=dict)  # what differs from the experiment's data
-    max_epochs: int | None = None
+    trainer: dict[str, Any] = Field(default_factory=dict)  # likewise, except that max_epochs is never inherited
     parts: dict[str, "Part"] = Field(default_factory=dict)
 
 
@@ -53,7 +53,7 @@ class RunConfig(Settings):
                 "features": part.features,
                 "parts": part.parts,
                 "data": OmegaConf.to_container(OmegaConf.merge(self.data, part.data)),
-                "trainer": self.trainer | {"max_epochs": part.max_epochs},
+                "trainer": self.trainer | {"max_epochs": None} | part.trainer,
                 "callbacks": {},
                 "logger": None,
             }

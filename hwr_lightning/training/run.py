@@ -106,7 +106,7 @@ def prepare(
     task = Task(data, start.features if start else Featurizer.parse(config.features), folder, start, parts)
     torch.manual_seed(config.seed)
     method = method_kind(task, method_kind.settings_type.parse(values, "model"))  # type: ignore[arg-type]
-    data.serve(method.model.features, method.sorted_epochs)
+    data.serve(method.model.features, method.passes)
     checkpoint, history = EpochCheckpoint(folder / "checkpoints"), History()
     trainer = make_trainer(config, method, [history, checkpoint])
     occupy()

@@ -61,10 +61,10 @@ def has_fast_bfloat16(accelerator: str) -> bool:
 def make_trainer(config: RunConfig, method: Method, callbacks: Sequence[Callback]) -> Trainer:
     """The trainer, with no logger yet."""
     settings = dict(config.trainer)
-    if method.passes is not None:
-        if settings.get("max_epochs") not in (None, method.passes):
-            logger.warning(f"trainer.max_epochs does not apply: this method makes exactly {method.passes} passes")
-        settings["max_epochs"] = method.passes
+    if method.epochs is not None:
+        if settings.get("max_epochs") not in (None, method.epochs):
+            logger.warning(f"trainer.max_epochs does not apply: this method makes exactly {method.epochs} passes")
+        settings["max_epochs"] = method.epochs
     if not (isinstance(settings.get("max_epochs"), int) and settings["max_epochs"] > 0):
         raise ConfigError(f"trainer.max_epochs={settings.get('max_epochs')}: this method needs a number from 1 up")
     if settings.get("precision") == "auto":

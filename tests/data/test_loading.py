@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
+import torch
 
-from hwr_lightning.data.loading import IGNORE, Batches, Tickets
-from hwr_lightning.features.featurizer import Featurizer
+from hwr_lightning.data.loading import IGNORE, Batches, Passes, Ticket, Tickets
+from hwr_lightning.features.featurizer import KINDS, Featurizer
 from tests.support import synthetic
 
 
@@ -18,3 +19,19 @@ def test_a_process_with_no_sample_gets_rows_that_do_not_count():
     data = synthetic("一", 1)
     batch = Batches(data, Featurizer.parse({"direction": {}}))[next(iter(Tickets(data.targets, 4, None, 1, 2)))]
     assert batch.targets.tolist() == [IGNORE, IGNORE]
+
+
+def test_a_thinned_epoch_keeps_a_share_of_every_class_and_the_same_number_of_steps():
+    targets = np.repeat([2, 0, 1], [900_000, 1, 5])
+    tickets = Tickets(targets, 1000, 0, passes=Passes(sorted=2, thinned=1))
+    for epoch, counts in enumerate(([1, 2, 300_000], [1, 5, 900_000])):
+        tickets.set_epoch(epoch)
+        batches = [ticket.indices for ticket in tickets]
+        assert len(batches) == len(tickets) and np.bincount(targets[np.concatenate(batches)]).tolist() == counts
+
+
+def test_a_batch_does_not_depend_on_the_threads_that_make_it(monkeypatch):
+    source = Batches(synthetic("一鬱", 200), Featurizer.parse({kind: {} for kind in KINDS}))
+    alone = source[Ticket(0, np.arange(400))]
+    monkeypatch.setattr(torch, "get_num_threads", lambda: 3)
+    torch.testing.assert_close(source[Ticket(0, np.arange(400))], alone, atol=0, rtol=0)

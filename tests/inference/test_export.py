@@ -47,7 +47,7 @@ def test_keeping_the_strongest_axes(model_file, tmp_path):
     assert torch.equal(cut.axes, whole.axes[..., :2])
 
 
-@pytest.mark.parametrize("name", ["dlqdf", "confusion_heads", "nn8", "imdcnn", "ssdcnn", "mce_combiner"])
+@pytest.mark.parametrize("name", ["dlqdf", "confusion_heads", "nn8", "imdcnn", "ssdcnn", "resnet", "mce_combiner"])
 def test_onnx_answers_like_torch_at_any_batch_size(runs, samples, tmp_path, name):
     source = runs(name) / "model.hwr"
     if name == "mce_combiner":  # its default members include one that ONNX cannot hold
@@ -57,6 +57,7 @@ def test_onnx_answers_like_torch_at_any_batch_size(runs, samples, tmp_path, name
             name,
             f"parts.online.file={runs('ssdcnn8')}/model.hwr",
             "model.units=2",
+            "model.prior_weight=0.3",
             "model.candidates=6",
         )
         source = tmp_path / "run/model.hwr"

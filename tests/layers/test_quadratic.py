@@ -5,7 +5,7 @@ from scipy.linalg import eigh, polar
 from scipy.spatial.distance import cdist
 from scipy.stats import multivariate_normal
 
-from hwr_lightning.layers.gaussians import add_class_scatter, fisher_projection
+from hwr_lightning.layers.gaussians import add_class_scatter, fisher_projection, principal_axes
 from hwr_lightning.layers.losses import minimum_classification_error, rival_cross_entropy
 from hwr_lightning.layers.quadratic import mqdf_distances, nearest_among, nearest_means, orthonormalize
 from hwr_lightning.layers.quadratic_kernels import CompactMqdf
@@ -71,6 +71,16 @@ def test_fisher_projection_solves_the_generalised_eigenproblem():
     found = fisher_projection(torch.full((5,), 40.0).double(), x.sum(1), flat.T @ flat, 4, ridge=1e-12)
     expected = eigh(np.cov(x.mean(1).numpy().T, bias=True), (offsets.T @ offsets / 200).numpy())[1][:, :-5:-1]
     np.testing.assert_allclose(found.abs(), abs(expected), rtol=1e-5, atol=1e-7)
+
+
+@pytest.mark.parametrize("rank", [120, 3, 0])
+def test_few_axes_of_many_are_near_the_exact_ones(rank):
+    spectrum = 0.85 ** torch.arange(120.0) * (torch.arange(120) < rank)
+    exact = torch.linalg.qr(torch.randn(4, 120, 120)).Q
+    values, vectors = principal_axes(exact * spectrum @ exact.mT, 10)
+    torch.testing.assert_close(values, spectrum[:10].expand(4, -1), rtol=5e-3, atol=1e-5)
+    torch.testing.assert_close(vectors.mT @ vectors, torch.eye(10).expand(4, -1, -1), rtol=0, atol=1e-4)
+    assert rank == 0 or (vectors[..., :3] * exact[..., :3]).sum(1).abs().min() > 0.999
 
 
 def test_orthonormalising_gives_the_polar_factor():

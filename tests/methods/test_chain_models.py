@@ -129,7 +129,7 @@ def test_dense_and_corner_only_ink_agree(runs, name):
 def test_the_mrf_learns_its_weights_and_keeps_several_prototypes(runs, tmp_path):
     assert load_model(runs("mrf") / "model.hwr").log_weights.abs().min() > 0
     data = ["data=files", f"data.train={write_ink(tmp_path / 'a.jsonl', CLASSES, 12)}", "data.samples_per_class=30"]
-    assert hwr("train", "experiment=mrf", *data, "model.per_class=4", f"run_dir={tmp_path}/r").code == 0
+    assert hwr("train", "experiment=mrf", *data, "model.max_references=4", f"run_dir={tmp_path}/r").code == 0
     assert load_model(tmp_path / "r/model.hwr").settings.sizes.per_class >= 4
     assert json.loads((tmp_path / "r/metrics.json").read_text())["val/top1"] > 0.6
 

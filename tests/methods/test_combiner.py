@@ -5,11 +5,13 @@ import pytest
 import torch
 from scipy.special import expit
 
+from hwr_lightning import Recognizer
 from hwr_lightning.data.file_data import FileData, FileSettings
 from hwr_lightning.inference.model_file import load_model
+from hwr_lightning.ink.batch import pack
 from hwr_lightning.layers.combination import combination_loss, combine
 from hwr_lightning.methods.mce_fitting import MceFitter, MceSearch, MceSettings, Scored, halved_rate
-from tests.support import hwr, refused, tiny, train, write_ink
+from tests.support import CROSS, hwr, refused, tiny, train, write_ink
 
 
 def test_the_functions_are_the_papers():
@@ -86,7 +88,7 @@ def test_refusals(model_file, tmp_path):
         hwr(*tiny(tmp_path, "mce_combiner", *both, "data.classes=一二金")), "parts.offline", "only in the data: 金"
     )
     assert refused(hwr(*tiny(tmp_path, "mce_combiner", *both, "model.coarse=other")), "model.coarse")
-    assert refused(hwr(*tiny(tmp_path, "mce_combiner", "+model.search.genes.beta={low:1,high:2}")), "beta")
+    assert refused(hwr(*tiny(tmp_path, "mce_combiner", "+model.tuning.genes.beta={low:1,high:2}")), "beta")
 
 
 def test_members_and_combiner_get_different_writers(tmp_path):
@@ -94,3 +96,18 @@ def test_members_and_combiner_get_different_writers(tmp_path):
     main, reserve = (FileData(FileSettings(train=ink, use=use), 0) for use in ("main", "reserve"))
     writers = [set(part.writers) for part in (main.real, reserve.real, main.val)]
     assert all(writers) and sum(map(len, writers)) == len(set.union(*writers)) == 9
+
+
+@torch.no_grad()
+def test_the_prior_favours_common_characters_by_its_weight(runs):
+    model = load_model(runs("best") / "model.hwr")
+    priors = dict(zip(model.labels, model.log_priors.tolist(), strict=True))
+    assert priors["人"] > priors["火"] > 0 and any("wordfreq" in credit for credit in model.credits)
+    inputs = model.prepare(pack([CROSS]))
+    scores, classes = model.member_scores(inputs, 10)
+    added, model.log_priors = 0.25 * model.log_priors[classes, None], None
+    torch.testing.assert_close(scores, model.member_scores(inputs, 10)[0] + added)
+
+
+def test_best_gives_stroke_order_feedback(runs):
+    assert Recognizer.load(runs("best") / "model.hwr").check_order(CROSS[::-1], "十").order == [1, 0]

@@ -25,7 +25,9 @@ def test_new_classes_are_added_and_old_ones_kept(runs, experiment, tmp_path):
     assert evaluate(after, old).overall.top(1) > evaluate(before, old).overall.top(1) - 0.1
     untouched = torch.tensor([[index for index, label in enumerate(CLASSES) if label != "口"]])
     # A combiner's score is relative to the other classes, but its members' are not.
-    models = [r.model.part("online") if experiment == "mce_combiner" else r.model for r in (before, after)]
+    models = [r.model for r in (before, after)]
+    if models[0].kind == "mce_combiner":
+        models = [model.part(list(model.parts)[-1]) for model in models]
     scores = [model(model.prepare(pack([CROSS])), untouched) for model in models]
     torch.testing.assert_close(*scores, atol=1e-3, rtol=1e-4)
 

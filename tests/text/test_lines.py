@@ -38,7 +38,7 @@ def folder(tmp_path_factory):
         "data.style.strength=1",
         "model.composed_lines=200",
         "model.random_share=0.5",  # few words are spelt with these ten classes
-        "model.search.generations=6",
+        "model.tuning.generations=6",
     )
     return folder
 

@@ -8,7 +8,7 @@ from scipy import stats
 
 from hwr_lightning import InkError
 from hwr_lightning.text import ngram
-from hwr_lightning.text.errors import count_errors
+from hwr_lightning.text.mistakes import count_errors
 from hwr_lightning.text.search import Lattice, PathWeights, best_paths, substitutions, weigh
 
 LABELS = "abcd"

@@ -17,8 +17,11 @@ def _loopback(monkeypatch):
     monkeypatch.setenv("GLOO_SOCKET_IFNAME", "lo" if torch.backends.mps.is_built() is False else "lo0")
 
 
-# The other three networks are SSDCNN with a branch less.
-@pytest.mark.parametrize("name", [name for name in EXPERIMENTS if name not in ("nn8", "imdcnn", "ssdcnn8")])
+# SSDCNN with a branch less, and what `best` is made of.
+COVERED = ("nn8", "imdcnn", "ssdcnn8", "resnet", "cube_search", "mce_combiner")
+
+
+@pytest.mark.parametrize("name", [name for name in EXPERIMENTS if name not in COVERED])
 def test_every_method_trains_and_validation_counts_each_sample_once(runs, tmp_path, name):
     result = hwr_process(*tiny(tmp_path, name, *DDP))
     assert result.code == 0, result.err

@@ -3,6 +3,6 @@
 parts:
   base:
     features:
-      direction: {normalization: moment}
+      direction: {normalization: moment, undirected: false, imaginary_weight: 0.3}
     model: {dims: 160, axes: 50, candidates: 100}
 model: {threshold: 2, subspaces: 100, margin: 1.0e+9}

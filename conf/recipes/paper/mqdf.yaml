@@ -1,5 +1,5 @@
 # @package _global_
 # The baseline of Zhou et al. (2010).
 features:
-  direction: {normalization: moment}
+  direction: {normalization: moment, undirected: false, imaginary_weight: 0.3}
 model: {dims: 160, axes: 50, candidates: 100, shrinkage: 0.0, prior_samples: 0}

@@ -1,8 +1,11 @@
-"""The arguments of every command that reads ink."""
+"""The arguments that several commands take."""
 
 import argparse
 from collections.abc import Iterator
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+from hwr_lightning.errors import ConfigError
 
 if TYPE_CHECKING:
     from hwr_lightning.ink.sample import Sample
@@ -39,6 +42,16 @@ def samples(args: argparse.Namespace, show_progress: bool = True) -> Iterator["S
         for sample in iter_ink(args.ink, **read_options(args)):
             progress.advance(task)
             yield sample
+
+
+def add_overwrite(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--overwrite", action="store_true", help="replace OUT if it exists")
+
+
+def check_overwrite(args: argparse.Namespace) -> None:
+    """A command such as `hwr convert *.jsonl` must not eat the last file."""
+    if Path(args.out).exists() and not args.overwrite:
+        raise ConfigError(f"{args.out}: already exists; add --overwrite to replace it")
 
 
 def positive(text: str) -> int:
