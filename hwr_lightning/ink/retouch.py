@@ -1,4 +1,4 @@
-"""What a pen adds to a finished trace: corners rounded by a quick hand, and touch-ups by a careful one."""
+"""What a pen adds to a finished trace: sharp turns rounded by a quick hand, and touch-ups by a careful one."""
 
 import numpy as np
 
@@ -19,7 +19,7 @@ def retouch(ink: InkBatch, writers: np.ndarray, keys: np.ndarray) -> InkBatch:
 
 @kernel
 def _round_corners(points: np.ndarray, radius: float, rng: np.ndarray, out: np.ndarray) -> int:
-    """Copy a stroke to `out`, cutting each corner by a parabola. Returns the number of points."""
+    """Copy a stroke to `out`, cutting each sharp corner by a parabola. Returns the number of points."""
     n, p, last = 1, 1, len(points) - 1
     out[0, 0], out[0, 1] = points[0, 0], points[0, 1]
     while p <= last:

@@ -122,11 +122,11 @@ def test_touch_ups_follow_their_stroke_and_stay_near_it():
             assert cdist(stroke, plain[index // 4]).min() < 0.08
 
 
-def test_rounding_cuts_corners_and_keeps_the_ends():
+def test_rounding_cuts_the_corners_of_a_join_and_keeps_the_ends():
     def sharpest_turn(stroke):
         return abs(np.diff(np.unwrap(np.arctan2(*np.diff(stroke, axis=0).T)))).max()
 
-    plain, rounded = written("口")[0][1], [strokes[1] for strokes in written("口", rounding=0.05)]
+    plain, rounded = written("二", join=1)[0][0], [strokes[0] for strokes in written("二", join=1, rounding=0.05)]
     assert all(np.allclose(stroke[[0, -1]], plain[[0, -1]]) for stroke in rounded)
     changed = [stroke for stroke in rounded if not same([stroke], [plain])]
     assert len(changed) > 5 and np.median(list(map(sharpest_turn, changed))) < 0.8 * sharpest_turn(plain)

@@ -25,7 +25,7 @@ style:
   stroke_warp: 0.015    # the legs of a bent stroke, each on its own
   overshoot: 0.02       # of a stroke's ends
   dot_growth: 0.2       # log of a dot's size over the printed one's
-  rounding: 0.04        # the mean radius of corners
+  rounding: 0.04        # the mean radius at sharp turns, which are mostly those of joins
   tremor: 0.002
   # shares of strokes (for drop, of points), averaged over writers
   straighten: 0.2
