@@ -13,6 +13,7 @@ import pytest
 from hwr_lightning import read_ink
 from hwr_lightning.data.store import PackedStore
 from hwr_lightning.features.direction import DirectionFeatures
+from hwr_lightning.features.direction_maps import DirectionMaps
 from hwr_lightning.features.stroke_maps import StrokeMaps
 from hwr_lightning.inference.kinds import KINDS
 from hwr_lightning.inference.model_file import load_model
@@ -58,6 +59,8 @@ def feature_steps(strokes):
     resampled = resample(clean(ink), 0.05)
     steps = {"cleaned": clean(ink), "resampled": resampled, "normalized": normalize(resampled, "p2dbmn")}
     features = {"direction": DirectionFeatures()(ink)[0], "stroke_maps": StrokeMaps(normalization="p2dbmn")(ink)[0]}
+    features["undirected"] = DirectionFeatures(undirected=True, imaginary_weight=0.15)(ink)[0]
+    features["direction_maps"] = DirectionMaps()(ink)[0]
     return {name: step.points for name, step in steps.items()} | features
 
 
