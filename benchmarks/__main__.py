@@ -35,7 +35,7 @@ SECTIONS = {
         sequence_models.hmm,
         correction.heads,
         correction.combiner,
-        correction.other_members,
+        correction.members,
         lines.lines,
         lines.line_speed,
         lines.line_combiners,

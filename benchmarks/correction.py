@@ -13,8 +13,10 @@ from benchmarks.characters import one_at_a_time, timing_ink
 from hwr_lightning import Recognizer
 from hwr_lightning.data import kanjivg
 from hwr_lightning.data.classes import choose_classes
+from hwr_lightning.data.common_forms import common_forms
+from hwr_lightning.data.module import DataSettings
 from hwr_lightning.data.synthesis import Cohort, SyntheticInk, TemplateBook, WriterPool
-from hwr_lightning.inference.evaluation import evaluate
+from hwr_lightning.inference.evaluation import Evaluation, recognize_all
 from hwr_lightning.ink.style import Style
 from hwr_lightning.layers.combination import LATTICE_SIZE
 from hwr_lightning.methods.mce_fitting import MceFitter, MceSearch, Scored
@@ -26,7 +28,8 @@ _UNUSED_SEED = 12345
 
 
 def _unseen_writers(labels: list[str], counts: np.ndarray, seed: int = _UNUSED_SEED) -> SyntheticInk:
-    book = TemplateBook([kanjivg.load(label, True) for label in labels], 0.2)
+    forms = [kanjivg.load(label, True) for label in labels]
+    book = TemplateBook([own + common_forms(own[0]) for own in forms], DataSettings().variant_share)
     return SyntheticInk(book, counts, WriterPool(Style(), seed, Cohort.VAL, 1009))
 
 
@@ -34,13 +37,14 @@ def _head_rows(bench: Bench, models: dict[str, Recognizer], timed: bool) -> Iter
     labels = next(iter(models.values())).labels
     ink = _unseen_writers(labels, np.array([2 if label >= "一" else 30 for label in labels]))
     for name, recognizer in models.items():
-        scripts = evaluate(recognizer, ink.samples(labels)).by_script
-        others = [tally for script, tally in scripts.items() if script != "kanji"]
-        row = [
-            name,
-            percent(scripts["kanji"].top(1), 2),
-            percent(sum(t.ranks[1] for t in others) / sum(t.samples for t in others), 2),
-        ]
+        plain, merged = Evaluation(labels), Evaluation(labels, bench.lookalikes)
+        for answer in recognize_all(recognizer, ink.samples(labels), 1):
+            plain.add(*answer)
+            merged.add(*answer)
+        row = [name, percent(plain.by_script["kanji"].top(1), 2)]
+        for evaluation in (plain, merged):
+            others = [tally for script, tally in evaluation.by_script.items() if script != "kanji"]
+            row.append(percent(sum(t.ranks[1] for t in others) / sum(t.samples for t in others), 2))
         if isinstance(model := recognizer.model, ConfusionHeads):
             sizes = model.heads.head_of.bincount()
             extra, whole = (sum(t.nbytes for t in part.state_dict().values()) for part in (model.heads, model.base))
@@ -61,7 +65,8 @@ def _head_rows(bench: Bench, models: dict[str, Recognizer], timed: bool) -> Iter
 
 def heads(bench: Bench) -> None:
     """The default heads on unseen synthetic writers; then t and K, on the non-kanji and every tenth kanji."""
-    header = ["", "kanji", "the rest", "heads, largest, mean size", "extra storage", "extra time, single / batch"]
+    header = ["", "kanji", "the rest", "the rest, merged"]
+    header += ["heads, largest, mean size", "extra storage", "extra time, single / batch"]
     full = Recognizer.load(bench.experiment("confusion_heads").model)
     table(
         "3,221 classes", header, _head_rows(bench, {"MQDF": Recognizer(full.model.part("base")), "heads": full}, True)
@@ -113,23 +118,16 @@ def _errors(bench: Bench, recognizer: Recognizer) -> None:
     table("Errors on the check sets", ["", *CHECK_SETS, "pooled"], rows)
 
 
-def other_members(bench: Bench) -> None:
-    """The combiner of the default MQDF and cube search."""
-    files = [
-        f"parts.{part}.file={bench.experiment(name).model}"
-        for part, name in (("offline", "mqdf"), ("online", "cube_search"))
-    ]
-    few = ["data.samples_per_class=3", "data.val_samples=500", "~model.tuning.genes.groups"]
-    _errors(bench, Recognizer.load(bench.train("mqdf+cube_search", "experiment=mce_combiner", *files, *few).model))
+def members(bench: Bench) -> None:
+    """The two combiners against their members, on the check sets."""
+    for name in bench.chosen(("mce_combiner", "best")):
+        _errors(bench, Recognizer.load(bench.experiment(name).model))
 
 
 def combiner(bench: Bench) -> None:
-    """The combiner against its members on the check sets; then its variants on skewed synthetic ink."""
-    recognizer = Recognizer.load(bench.experiment("mce_combiner").model)
-    model = recognizer.model
+    """The combiner's variants on skewed synthetic ink."""
+    model = Recognizer.load(bench.experiment("mce_combiner").model).model
     assert isinstance(model, Combiner)
-
-    _errors(bench, recognizer)
     train, judging, test = (skewed_scores(model, size, _UNUSED_SEED + k) for k, size in enumerate((12_000, 4000, 8000)))
     config: Any = OmegaConf.to_container(OmegaConf.load(CONF / "model" / "mce_combiner.yaml"))
 
