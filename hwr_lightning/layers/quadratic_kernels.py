@@ -8,21 +8,42 @@ from hwr_lightning.kernel import kernel
 
 _STEPS = 32767
 _SMALL_BATCH = 4  # beyond this, a matrix product is faster than the 16-bit loop
-_FEW = 100  # beyond this, torch's selection is faster
+_LANES = 128  # of the selection; for more than this many, torch's is faster
+
+
+class CompactLinear:
+    """x @ weight + bias. A few rows use a 16-bit copy of the weight: half the bytes, and right to 1 in 30,000."""
+
+    def __init__(self, weight: Tensor, bias: Tensor) -> None:
+        self.weight, self.bias = weight.detach(), bias.detach()
+        steps = (self.weight.abs().amax(1).clamp_min(1e-9) / _STEPS).numpy()
+        self.small = steps, np.rint(self.weight.numpy() / steps[:, None]).astype(np.int16), self.bias.numpy()
+
+    def __call__(self, x: np.ndarray) -> np.ndarray:
+        if len(x) <= _SMALL_BATCH:
+            return _product(x, *self.small)
+        with torch.autocast("cpu", enabled=False):
+            return torch.addmm(self.bias, torch.from_numpy(x), self.weight).numpy()
 
 
 class CompactMqdf:
-    """A read-only copy of the large weights in 16-bit fixed point: half the bytes, and right to about 1 in 30,000."""
+    """A read-only copy of the weights, with the axes in 16-bit fixed point."""
 
     def __init__(
         self, means: Tensor, axes: Tensor, log_eigenvalues: Tensor, log_minor: Tensor, weight: Tensor, bias: Tensor
     ) -> None:
-        self.means, self.log_eigenvalues = means.numpy(force=True), log_eigenvalues.numpy(force=True)
-        self.log_minor, self.weight, self.bias = float(log_minor.detach()), weight, bias
-        self.axis_step = max(float(axes.detach().abs().max()) if axes.numel() else 0, 1e-9) / _STEPS
-        self.axes = np.rint(axes.numpy(force=True) / self.axis_step).astype(np.int16)
-        self.weight_steps = (weight.abs().amax(1).clamp_min(1e-9) / _STEPS).numpy()
-        self.small_weight = np.rint(weight.numpy() / self.weight_steps[:, None]).astype(np.int16)
+        (_, n, k), logs, minor = axes.shape, log_eigenvalues.numpy(force=True), float(log_minor.detach())
+        step = max(float(axes.detach().abs().max()) if axes.numel() else 0, 1e-9) / _STEPS
+        gains, constants = step**2 * (np.exp(-logs.astype(float)) - np.exp(-minor)), logs.sum(1) + (n - k) * minor
+        whole_steps = np.rint(axes.numpy(force=True) / step).astype(np.int16)
+        self.gaussians = (
+            means.numpy(force=True),
+            whole_steps,
+            gains.astype(np.float32),
+            constants,
+            float(np.exp(-minor)),
+        )
+        self.nearness = CompactLinear(weight, bias)
 
     @staticmethod
     def applies(x: Tensor) -> bool:
@@ -31,28 +52,24 @@ class CompactMqdf:
 
     def distances(self, x: Tensor, candidates: Tensor) -> Tensor:
         """See `quadratic.mqdf_distances`."""
-        weights = self.means, self.axes, self.axis_step, self.log_eigenvalues, self.log_minor
-        return torch.from_numpy(_distances(x.numpy(), np.ascontiguousarray(candidates.numpy()), *weights))
+        return torch.from_numpy(_distances(x.numpy(), np.ascontiguousarray(candidates.numpy()), *self.gaussians))
 
     def nearest_means(self, x: Tensor, count: int) -> Tensor:
         """See `quadratic.nearest_means`."""
-        if len(x) <= _SMALL_BATCH:
-            nearness = _product(x.numpy() * self.weight_steps, self.small_weight, self.bias.numpy())
-        else:
-            nearness = torch.addmm(self.bias, x, self.weight).float().numpy()
-        if count > _FEW:
+        nearness = self.nearness(x.numpy())
+        if count > _LANES:
             return torch.from_numpy(nearness).topk(count, sorted=False).indices
         return torch.from_numpy(_largest(nearness, count))
 
 
 @kernel
-def _product(x: np.ndarray, weight: np.ndarray, bias: np.ndarray) -> np.ndarray:
+def _product(x: np.ndarray, steps: np.ndarray, weight: np.ndarray, bias: np.ndarray) -> np.ndarray:
     out = np.empty((len(x), len(bias)), np.float32)
     for i in range(len(x)):
         for c in range(len(bias)):
             out[i, c] = bias[c]
         for j in range(len(weight)):
-            value = x[i, j]
+            value = x[i, j] * steps[j]
             for c in range(len(bias)):
                 out[i, c] += value * np.float32(weight[j, c])
     return out
@@ -64,13 +81,13 @@ def _distances(
     candidates: np.ndarray,
     means: np.ndarray,
     axes: np.ndarray,
-    step: float,
-    log_eigenvalues: np.ndarray,
-    log_minor: float,
+    gains: np.ndarray,
+    constants: np.ndarray,
+    inverse_minor: float,
 ) -> np.ndarray:
     _, n, k = axes.shape
     quarter = n // 4
-    out, inverse_minor = np.empty(candidates.shape, np.float32), np.float32(np.exp(-log_minor))
+    out = np.empty(candidates.shape, np.float32)
     offset, along = np.empty(n, np.float32), np.empty(k, np.float32)
     for i in range(len(x)):
         for place in range(candidates.shape[1]):
@@ -100,27 +117,37 @@ def _distances(
             for j in range(n - n % 4, n):
                 for axis in range(k):
                     along[axis] += offset[j] * np.float32(axes[c, j, axis])
-            total = squared * inverse_minor + (n - k) * log_minor
+            total = np.float32(0)
             for axis in range(k):
-                log_major = log_eigenvalues[c, axis]
-                total += (step * along[axis]) ** 2 * (np.exp(-log_major) - inverse_minor) + log_major
-            out[i, place] = total
+                total += along[axis] * along[axis] * gains[c, axis]
+            out[i, place] = total + squared * inverse_minor + constants[c]
     return out
 
 
 @kernel
 def _largest(values: np.ndarray, count: int) -> np.ndarray:
-    """The best so far are kept sorted. Once they have filled up, few values get past the worst of them."""
+    """The maxima of interleaved lanes give a floor that little more than `count` values reach; those are sorted."""
+    size = values.shape[1]
     out, best = np.zeros((len(values), count), np.int64), np.empty(count, np.float32)
+    peaks = np.empty(_LANES, np.float32)
     for i in range(len(values)):
-        floor = np.float32(-np.inf)
-        for column in range(values.shape[1]):
-            value = values[i, column]
-            if value > floor or column < count:
-                place = min(column, count - 1)
+        row, floor, found = values[i], np.float32(-np.inf), 0
+        peaks[:] = floor
+        for start in range(0, size - _LANES + 1, _LANES):
+            for lane in range(_LANES):
+                value = row[np.uint64(start + lane)]
+                peaks[lane] = value if value > peaks[lane] else peaks[lane]
+        for peak in peaks:
+            reaching = np.int32(0)
+            for lane in range(_LANES):
+                reaching += np.int32(peaks[lane] >= peak)
+            floor = max(floor, peak) if reaching >= count else floor
+        for column in range(size):
+            value = row[column]
+            if value >= floor and (found < count or value > best[count - 1]):
+                place, found = min(found, count - 1), found + 1
                 while place > 0 and best[place - 1] < value:
                     best[place], out[i, place] = best[place - 1], out[i, place - 1]
                     place -= 1
                 best[place], out[i, place] = value, column
-                floor = best[min(column, count - 1)]
     return out

@@ -10,7 +10,7 @@ from hwr_lightning.errors import ConfigError
 from hwr_lightning.features.direction import DirectionFeatures
 from hwr_lightning.features.featurizer import Featurizer
 from hwr_lightning.layers.quadratic import mqdf_distances, nearest_among, nearest_means
-from hwr_lightning.layers.quadratic_kernels import CompactMqdf
+from hwr_lightning.layers.quadratic_kernels import CompactLinear, CompactMqdf
 from hwr_lightning.models.scorer import Inputs, Scorer
 from hwr_lightning.settings import Settings
 
@@ -38,6 +38,7 @@ class Mqdf(Scorer):
     settings: MqdfSettings
     coarse_weight: Tensor
     coarse_bias: Tensor
+    _projecting: CompactLinear  # set together with `_compact`
 
     def __init__(self, labels: Sequence[str], features: Featurizer, settings: MqdfSettings) -> None:
         super().__init__(labels, features, settings)
@@ -76,6 +77,7 @@ class Mqdf(Scorer):
         if self.means.is_cpu:
             gaussians = self.means, self.axes, self.log_eigenvalues, self.log_minor
             self._compact = CompactMqdf(*gaussians, self.coarse_weight, self.coarse_bias)
+            self._projecting = CompactLinear(self.projection, -self.centre @ self.projection)
 
     def _nearest(self, x: Tensor, count: int) -> Tensor:
         if self._compact and self._compact.applies(x):
@@ -84,6 +86,8 @@ class Mqdf(Scorer):
 
     def project(self, inputs: Inputs) -> Tensor:
         """(batch, dims)."""
+        if self._compact and self._compact.applies(inputs["direction"]):
+            return torch.from_numpy(self._projecting(inputs["direction"].numpy()))
         return (inputs["direction"] - self.centre) @ self.projection
 
     def coarse(self, x: Tensor, count: int) -> Tensor:

@@ -50,6 +50,14 @@ def test_the_cpu_kernels_equal_torch(n, k):
         assert torch.equal(compact.nearest_means(coarse[0][:rows], count).sort().values, expected)
 
 
+@pytest.mark.parametrize(("classes", "count"), [(1000, 1), (1000, 40), (300, 128), (129, 129), (127, 5)])
+def test_the_compiled_selection_equals_a_sort_even_with_ties(classes, count):
+    bias, means = torch.randint(200, (classes,)).float(), torch.zeros(classes, 2)
+    compact = CompactMqdf(means, torch.zeros(classes, 2, 0), torch.zeros(classes, 0), torch.tensor(0.0), means.T, bias)
+    (found,) = compact.nearest_means(torch.zeros(1, 2), count)
+    assert len(found.unique()) == count and torch.equal(bias[found].sort().values, bias.sort().values[-count:])
+
+
 def test_coarse_stages_find_the_nearest_means():
     x, means = torch.randn(8, 5), torch.randn(30, 5)
     expected = np.sort(cdist(x, means).argsort(1)[:, :4])
