@@ -6,7 +6,7 @@ import string
 import struct
 import sys
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -27,28 +27,26 @@ from hwr_lightning.ink.style import Style
 _UJI_WRITERS = 11
 _PER_FILE = 3000
 _DISTINCT_FILES = 20
-# Small corpora make few steps an epoch, so the networks take small batches.
+# Small corpora make few steps an epoch, so the networks take small batches. Digits are single long strokes.
 _SMALL = {
-    name: ["data.batch_size=64", "trainer.max_epochs=5", "data.val_samples=300"]
-    for name in ("nn8", "imdcnn", "ssdcnn8", "ssdcnn")
+    **dict.fromkeys(("imdcnn", "ssdcnn8", "ssdcnn"), "data.batch_size=64 trainer.max_epochs=5 data.copies=1"),
+    **dict.fromkeys(("scpr_hmm", "mrf"), "data.copies=1"),
+    "nn8": "data.batch_size=128 trainer.max_epochs=20",
+    "resnet": "data.batch_size=64 trainer.max_epochs=8 data.copies=3 model.residual_widths=[48,96]",
+    "cube_search": "data.copies=1 trainer.max_epochs=1 features.runs.points=16 model.max_references=24",
+    "mce_combiner": "parts.online.data.val_samples=300 +parts.online.data.copies=1",
 }
-_SMALL |= {name: ["data.val_samples=300", "data.copies=1"] for name in ("scpr_hmm", "mrf")}
-_SMALL["cube_search"] = ["data.val_samples=300", "data.copies=1", "trainer.max_epochs=1"]
-_SMALL["mce_combiner"] = ["data.val_samples=300", "parts.online.data.val_samples=300", "+parts.online.data.copies=1"]
-_SMALL |= {name: [*_SMALL[name], "data.copies=1"] for name in ("imdcnn", "ssdcnn8", "ssdcnn")}
-_SMALL["nn8"] = ["data.batch_size=128", "trainer.max_epochs=20", "data.val_samples=300"]
-_SMALL["resnet"] = ["data.batch_size=64", "trainer.max_epochs=4", "data.val_samples=300", "data.copies=5"]
-_ON_UJI = [name for name in EXPERIMENTS if name not in ("cube_search", "scpr_hmm", "mrf")]
+_MEMBERS = {"parts.offline": "nn8", "parts.online": "ssdcnn", "+parts.third": "resnet"}
 
 
-def _methods(bench: Bench, corpus: str, names: Sequence[str], job: str = "") -> Iterator[tuple[str, list[str]]]:
-    """(name, overrides) of each method; and of a combiner of two of them, once those have been trained."""
-    for name in bench.chosen(names):
-        yield name, [f"experiment={name}", *_SMALL.get(name, [])]
-    members = {part: bench.work / f"{corpus}-{name}" for part, name in (("offline", "nn8"), ("online", "ssdcnn"))}
-    if bench.chosen(["nn8+ssdcnn"]) and all((folder / "benchmark.json").exists() for folder in members.values()):
-        files = [f"parts.{part}.file='{folder}/{job}model.hwr'" for part, folder in members.items()]
-        yield "nn8+ssdcnn", ["experiment=mce_combiner", *files, "data.val_samples=300", "~model.tuning.genes.groups"]
+def _methods(bench: Bench, corpus: str, job: str = "") -> Iterator[tuple[str, list[str]]]:
+    """(name, overrides) of each method. In place of `best`, a combiner of three networks, once they are trained."""
+    for name in bench.chosen(name for name in EXPERIMENTS if name != "best"):
+        yield name, [f"experiment={name}", "data.val_samples=300", *_SMALL.get(name, "").split()]
+    members = {part: bench.work / f"{corpus}-{name}" for part, name in _MEMBERS.items()}
+    if bench.chosen(["networks"]) and all((folder / "benchmark.json").exists() for folder in members.values()):
+        files = [f"{part}.file='{folder}/{job}model.hwr'" for part, folder in members.items()]
+        yield "networks", ["experiment=mce_combiner", *files, "data.val_samples=300", "~model.tuning.genes.groups"]
 
 
 def pendigits(bench: Bench) -> None:
@@ -62,7 +60,7 @@ def pendigits(bench: Bench) -> None:
     ]
 
     def rows() -> Iterator[list[str]]:
-        for name, (experiment, *others) in _methods(bench, "pendigits", EXPERIMENTS):
+        for name, (experiment, *others) in _methods(bench, "pendigits"):
             metrics = bench.train(f"pendigits-{name}", experiment, *data, *others).metrics
             yield [f"`{name}`", percent(metrics["test/top1"], 2), f"{metrics['test/samples']:,}"]
 
@@ -77,7 +75,7 @@ def uji(bench: Bench) -> None:
     data += ["data.val_share=0", f"data.folds={_UJI_WRITERS}", f"data.fold=range({_UJI_WRITERS})"]
 
     def rows() -> Iterator[list[str]]:
-        for name, (experiment, *others) in _methods(bench, "uji", _ON_UJI, "${data.fold}/"):
+        for name, (experiment, *others) in _methods(bench, "uji", "${data.fold}/"):
             folds = bench.sweep(f"uji-{name}", _UJI_WRITERS, experiment, *data, *others)
             samples = sum(fold["test/samples"] for fold in folds)
             errors = sum(round(fold["test/samples"] * (1 - fold["test/top1"])) for fold in folds)
