@@ -46,10 +46,10 @@ EXPERIMENTS = {
         *("parts.character.model.dims=24", "parts.character.data.samples_per_class=40", "model.composed_lines=60"),
         *("model.tuning.population=6", "model.tuning.generations=3"),
     ],
-    "nn8": ["model.hidden=[32,24]", "trainer.max_epochs=4"],
+    "nn8": ["model.hidden=[48,48]", "trainer.max_epochs=4"],
     "resnet": [
-        "model.residual_widths=[8,12]",
-        "model.residual_units=24",
+        "model.residual_widths=[12,16]",
+        "model.residual_units=48",
         "data.simple_weight=1",
         "trainer.max_epochs=4",
     ],

@@ -28,7 +28,7 @@ parts:
   gaussians:            # as experiment=mqdf
     file: null
     data: {use: main, samples_per_class: 300, batch_size: 1024, val_samples: 13000}
-  strokes:              # as experiment=cube_search; its own coarse model only finds rivals in training, so it is small
+  strokes:              # cube search; its own coarse model only finds rivals in training, so it is small
     file: null
     data: {use: main, samples_per_class: 12, batch_size: 256, val_samples: 1500}
     trainer: {max_epochs: 3}

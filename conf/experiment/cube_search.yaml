@@ -8,6 +8,8 @@ data:
   samples_per_class: 12
   batch_size: 256
   val_samples: 1500
+  style:
+    untaught: 0.1       # more of them make every liberty cheap, which costs careful writers accuracy
 
 trainer:
   max_epochs: 3

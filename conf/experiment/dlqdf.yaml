@@ -11,13 +11,15 @@ parts:
     data:
       samples_per_class: 300
       batch_size: 1024
+      simple_weight: 1.0
       style: {strength: 1.0}
 
 data:
-  samples_per_class: 100
+  samples_per_class: 80
+  simple_weight: 5.0
   batch_size: 1024
   style:
-    strength: 1.25      # a discriminative model learns only the variation that it is shown
+    strength: 1.5       # a discriminative model learns only the variation that it is shown
 
 trainer:
-  max_epochs: 3
+  max_epochs: 2

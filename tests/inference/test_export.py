@@ -109,7 +109,9 @@ def test_export_refusals(runs, model_file, tmp_path):
 def test_threads_may_share_a_recogniser(runs, experiment, samples):
     recognizer, inks = Recognizer.load(runs(experiment) / "model.hwr"), [sample.strokes for sample in samples[:24]]
     with ThreadPoolExecutor(8) as pool:
-        assert list(pool.map(recognizer.recognize, inks)) == list(map(recognizer.recognize, inks))
+        for ink, candidates in zip(inks, pool.map(recognizer.recognize, inks), strict=True):
+            # A new thread may share a convolution among more threads of its own, which changes the last bits.
+            assert dict(candidates) == pytest.approx(dict(recognizer.recognize(ink)), abs=1e-5)
 
 
 @pytest.mark.parametrize("few", [300, 1])
