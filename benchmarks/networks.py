@@ -82,7 +82,7 @@ def loader(bench: Bench) -> None:
     size = fit.data.settings.batch_size
     with one_thread():
         worker = _loader_rate(source, size)
-    alone = 1 / (1 / together - 1 / _loader_rate(source, size))  # the main process made its own data, so times add up
+    alone = 1 / (1 / together - 1 / worker)  # the main process made its own data, so times add up
     row = [f"{worker:,.0f}", f"{alone:,.0f}", f"{worker / alone:.2f}"]
     table("Samples a second", ["one loader worker", "NN8 training, data excluded", "ratio"], [row])
 

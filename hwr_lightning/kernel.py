@@ -4,8 +4,7 @@ Kernels are serial and release the GIL. numba's own thread pool is avoided on pu
 forked loader workers and resets torch's thread count.
 """
 
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 from numba import njit
@@ -29,11 +28,3 @@ def exact_kernel(function: Function) -> Function:
 def inline(function: Function) -> Function:
     """Compile a helper into each kernel that calls it."""
     return njit(inline="always", fastmath=_REORDER, **_COMMON)(function)
-
-
-def in_threads(work: Callable[[Any], Any], parts: Sequence[Any], threads: int) -> list[Any]:
-    """`work` on each part, in threads that are gone again before a loader can fork."""
-    if min(threads, len(parts)) <= 1:
-        return list(map(work, parts))
-    with ThreadPoolExecutor(threads) as pool:
-        return list(pool.map(work, parts))

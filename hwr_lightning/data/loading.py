@@ -11,11 +11,9 @@ from torch.utils.data import Dataset, Sampler
 from hwr_lightning.data.dataset import InkDataset
 from hwr_lightning.features.featurizer import Featurizer
 from hwr_lightning.ink.batch import offsets
-from hwr_lightning.kernel import in_threads
 
 IGNORE = -1
 _THINNED, _THINNED_PER_CLASS = 250_000, 80  # the samples that a thinned epoch keeps at least
-_LEAST_PER_THREAD = 128
 
 
 class Batch(NamedTuple):
@@ -91,21 +89,7 @@ class Batches(Dataset[Batch]):
         indices = np.concatenate([ticket.indices, np.arange(filler) % len(self.dataset)])
         targets = self.dataset.targets[indices].astype(np.int64)
         targets[len(ticket.indices) :] = IGNORE
-        threads = max(min(torch.get_num_threads(), len(indices) // _LEAST_PER_THREAD), 1)  # 1 in a loader worker
-        pieces = in_threads(
-            lambda rows: self.features(self.dataset.ink(rows, ticket.epoch)), np.array_split(indices, threads), threads
-        )
-        inputs = {name: torch.from_numpy(_stacked([piece[name] for piece in pieces])) for name in pieces[0]}
+        inputs = self.features(self.dataset.ink(indices, ticket.epoch))
+        tensors = {name: torch.from_numpy(values) for name, values in inputs.items()}
         groups = self.dataset.groups(indices).astype(np.int64)
-        return Batch(inputs, torch.from_numpy(targets), torch.from_numpy(groups))
-
-
-def _stacked(pieces: list[np.ndarray]) -> np.ndarray:
-    """Sequences are padded with zeros to the longest."""
-    if len(pieces) == 1:
-        return pieces[0]
-    bounds = offsets(np.array([len(piece) for piece in pieces]))
-    out = np.zeros((bounds[-1], *max(piece.shape[1:] for piece in pieces)), pieces[0].dtype)
-    for piece, start in zip(pieces, bounds, strict=False):
-        out[start : start + len(piece), : piece.shape[1]] = piece
-    return out
+        return Batch(tensors, torch.from_numpy(targets), torch.from_numpy(groups))

@@ -6,6 +6,7 @@ Sums are in float32. Outputs and their gradients pass as raw bits, so that one k
 """
 
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 from torch import Tensor
 from torch.nn import functional
 
-from hwr_lightning.kernel import in_threads, inline, kernel
+from hwr_lightning.kernel import inline, kernel
 
 _NO_WINDOW = 4
 _LANES = 32  # channels are padded to a multiple of this, so that no loop has a scalar tail
@@ -53,7 +54,10 @@ class _SparseFirstLayer(torch.autograd.Function):
 
 def _in_pieces(size: int, work: Callable[[slice], Any]) -> list[Any]:
     parts = [slice(start, start + _PIECE) for start in range(0, size, _PIECE)]
-    return in_threads(work, parts, torch.get_num_threads())
+    if (threads := min(torch.get_num_threads(), len(parts))) <= 1:
+        return list(map(work, parts))
+    with ThreadPoolExecutor(threads) as pool:  # gone again before a loader can fork
+        return list(pool.map(work, parts))
 
 
 @inline

@@ -1,9 +1,8 @@
 import numpy as np
 import pytest
-import torch
 
-from hwr_lightning.data.loading import IGNORE, Batches, Passes, Ticket, Tickets
-from hwr_lightning.features.featurizer import KINDS, Featurizer
+from hwr_lightning.data.loading import IGNORE, Batches, Passes, Tickets
+from hwr_lightning.features.featurizer import Featurizer
 from tests.support import synthetic
 
 
@@ -28,10 +27,3 @@ def test_a_thinned_epoch_keeps_a_share_of_every_class_and_the_same_number_of_ste
         tickets.set_epoch(epoch)
         batches = [ticket.indices for ticket in tickets]
         assert len(batches) == len(tickets) and np.bincount(targets[np.concatenate(batches)]).tolist() == counts
-
-
-def test_a_batch_does_not_depend_on_the_threads_that_make_it(monkeypatch):
-    source = Batches(synthetic("一鬱", 200), Featurizer.parse({kind: {} for kind in KINDS}))
-    alone = source[Ticket(0, np.arange(400))]
-    monkeypatch.setattr(torch, "get_num_threads", lambda: 3)
-    torch.testing.assert_close(source[Ticket(0, np.arange(400))], alone, atol=0, rtol=0)
