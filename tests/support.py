@@ -51,6 +51,7 @@ EXPERIMENTS = {
         "model.residual_widths=[12,16]",
         "model.residual_units=48",
         "data.simple_weight=1",
+        "data.style.strength=1",
         "trainer.max_epochs=4",
     ],
     "best": [
