@@ -39,7 +39,7 @@ class Passes(NamedTuple):
 class Tickets(Sampler[Ticket]):
     """This process's share of each batch. All processes take the same number of steps, and no sample comes twice.
 
-    seed: shuffles anew for each epoch. Without one, each class stays together.
+    seed: shuffles anew for each epoch. Without one, and in the sorted `passes`, each class stays together.
     """
 
     def __init__(

@@ -73,6 +73,14 @@ def direction_planes(placed: InkBatch, directed: InkBatch, imaginary_weight: flo
 
 
 @inline
+def axis_and_diagonal(dx: float, dy: float) -> tuple[int, int]:
+    """The two of the eight directions that a move lies between."""
+    axis = (0 if dx > 0 else 4) if abs(dx) > abs(dy) else (2 if dy > 0 else 6)
+    diagonal = (1 if dy > 0 else 7) if dx > 0 else (3 if dy > 0 else 5)
+    return axis, diagonal
+
+
+@inline
 def _locate(position: float) -> tuple[np.uint64, np.uint64, np.float32]:
     at = min(max((position + _MARGIN) / (1 + 2 * _MARGIN), 0.0), 1.0) * (_TABLE_ROWS - 1)
     row = int(at)
@@ -117,8 +125,7 @@ def _planes(
                 pieces = 1 + int(min(length / _LONGEST_PIECE, 64.0))
                 scale = GRID * length / (pieces * max(np.sqrt(dx * dx + dy * dy), 1e-12))
                 scale *= imaginary_weight if p == start else 1.0
-                axis = (0 if dx > 0 else 4) if abs(dx) > abs(dy) else (2 if dy > 0 else 6)
-                diagonal = (1 if dy > 0 else 7) if dx > 0 else (3 if dy > 0 else 5)
+                axis, diagonal = axis_and_diagonal(dx, dy)
                 for piece in range(pieces):
                     t = (piece + 0.5) / pieces
                     _gaussians(table, x + t * move_x, y + t * move_y, weights)

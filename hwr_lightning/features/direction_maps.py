@@ -5,6 +5,7 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
+from hwr_lightning.features.direction import axis_and_diagonal
 from hwr_lightning.features.extractor import Extractor
 from hwr_lightning.ink.batch import InkBatch
 from hwr_lightning.ink.clean import clean
@@ -63,8 +64,7 @@ def _maps(placed: np.ndarray, directed: np.ndarray, strokes: np.ndarray, samples
                 length = np.sqrt(move_x * move_x + move_y * move_y)
                 pieces = 1 + int(length / 1.0123)  # not 1, which ink on a grid would hit exactly
                 scale = length / (pieces * max(np.sqrt(dx * dx + dy * dy), 1e-12))
-                axis = (0 if dx > 0 else 4) if abs(dx) > abs(dy) else (2 if dy > 0 else 6)
-                diagonal = (1 if dy > 0 else 7) if dx > 0 else (3 if dy > 0 else 5)
+                axis, diagonal = axis_and_diagonal(dx, dy)
                 straight, oblique = scale * abs(abs(dx) - abs(dy)), scale * np.sqrt(2.0) * min(abs(dx), abs(dy))
                 for piece in range(pieces):
                     t = (piece + 0.5) / pieces

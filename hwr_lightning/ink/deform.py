@@ -5,7 +5,7 @@ import numpy as np
 from hwr_lightning.ink.batch import InkBatch
 from hwr_lightning.ink.random import bell, uniform
 from hwr_lightning.ink.style import WARP_TERMS
-from hwr_lightning.kernel import kernel
+from hwr_lightning.kernel import inline, kernel
 
 
 def deform(ink: InkBatch, writers: np.ndarray, keys: np.ndarray, radicals: np.ndarray | None = None) -> InkBatch:
@@ -22,6 +22,12 @@ def deform(ink: InkBatch, writers: np.ndarray, keys: np.ndarray, radicals: np.nd
     return InkBatch(points, ink.strokes, ink.samples)
 
 
+@inline
+def room_for(strokes: int) -> float:
+    """Strokes stray further where there are few of them."""
+    return min((10 / strokes) ** 0.4, 1.8)
+
+
 @kernel
 def _deform(
     points: np.ndarray,
@@ -35,7 +41,7 @@ def _deform(
     for i in range(len(samples) - 1):
         rng[0] = keys[i]
         first, last = samples[i], samples[i + 1]
-        room = min((10 / (last - first)) ** 0.4, 1.8)  # strokes stray further where there are few of them
+        room = room_for(last - first)
         for s in range(first, last):
             _deform_stroke(points[strokes[s] : strokes[s + 1]], writers[i], room, rng)
         for level in range(radicals.shape[1]):

@@ -3,6 +3,7 @@
 import numpy as np
 
 from hwr_lightning.ink.batch import InkBatch
+from hwr_lightning.ink.deform import room_for
 from hwr_lightning.ink.random import bell, uniform
 from hwr_lightning.kernel import kernel
 
@@ -77,7 +78,7 @@ def _retouch(
     for i in range(len(samples) - 1):
         rng[0], writer = keys[i] * np.uint64(3), writers[i]
         count = samples[i + 1] - samples[i]
-        radius = writer["rounding"] * min((10 / count) ** 0.4, 1.8)
+        radius = writer["rounding"] * room_for(count)
         for s in range(samples[i], samples[i + 1]):
             start = n
             if radius > 0:
