@@ -14,15 +14,16 @@ import numpy as np
 from benchmarks.bench import Bench, measure, percent, race, table
 from benchmarks.characters import EXPERIMENTS
 from hwr_lightning import Recognizer, Sample, read_ink
-from hwr_lightning.data import kanjivg
 from hwr_lightning.data.classes import choose_classes
-from hwr_lightning.data.synthesis import Cohort, SyntheticInk, TemplateBook, WriterPool
+from hwr_lightning.data.synthetic import SyntheticInk
 from hwr_lightning.formats import pot
 from hwr_lightning.formats.options import ReadLog, ReadOptions
 from hwr_lightning.formats.reading import read_blocks
 from hwr_lightning.inference.evaluation import evaluate
 from hwr_lightning.ink.batch import InkBatch
-from hwr_lightning.ink.style import Style
+from hwr_lightning.synthesis import kanjivg
+from hwr_lightning.synthesis.style import Style
+from hwr_lightning.synthesis.writers import Cohort, TemplateBook, WriterPool
 
 _UJI_WRITERS = 11
 _PER_FILE = 3000

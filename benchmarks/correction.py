@@ -11,17 +11,18 @@ from omegaconf import OmegaConf
 from benchmarks.bench import CHECK_SETS, Bench, one_thread, percent, race, table
 from benchmarks.characters import one_at_a_time, timing_ink
 from hwr_lightning import Recognizer
-from hwr_lightning.data import kanjivg
 from hwr_lightning.data.classes import choose_classes
-from hwr_lightning.data.common_forms import common_forms
 from hwr_lightning.data.module import DataSettings
-from hwr_lightning.data.synthesis import Cohort, SyntheticInk, TemplateBook, WriterPool
+from hwr_lightning.data.synthetic import SyntheticInk
 from hwr_lightning.inference.evaluation import Evaluation, recognize_all
-from hwr_lightning.ink.style import Style
-from hwr_lightning.layers.combination import LATTICE_SIZE
-from hwr_lightning.methods.mce_fitting import MceFitter, MceSearch, Scored
-from hwr_lightning.models.combiner import Combiner
-from hwr_lightning.models.confusion_heads import ConfusionHeads
+from hwr_lightning.methods.combiner.combination import LATTICE_SIZE
+from hwr_lightning.methods.combiner.fitting import MceFitter, MceSearch, Scored
+from hwr_lightning.methods.combiner.model import Combiner
+from hwr_lightning.methods.confusion_heads.model import ConfusionHeads
+from hwr_lightning.synthesis import kanjivg
+from hwr_lightning.synthesis.allographs import common_allographs
+from hwr_lightning.synthesis.style import Style
+from hwr_lightning.synthesis.writers import Cohort, TemplateBook, WriterPool
 from hwr_lightning.training.launch import CONF
 
 _UNUSED_SEED = 12345
@@ -29,7 +30,7 @@ _UNUSED_SEED = 12345
 
 def _unseen_writers(labels: list[str], counts: np.ndarray, seed: int = _UNUSED_SEED) -> SyntheticInk:
     forms = [kanjivg.load(label, True) for label in labels]
-    book = TemplateBook([own + common_forms(own[0]) for own in forms], DataSettings().variant_share)
+    book = TemplateBook([own + common_allographs(own[0]) for own in forms], DataSettings().variant_share)
     return SyntheticInk(book, counts, WriterPool(Style(), seed, Cohort.VAL, 1009))
 
 
@@ -128,7 +129,9 @@ def combiner(bench: Bench) -> None:
     """The combiner's variants on skewed synthetic ink."""
     model = Recognizer.load(bench.experiment("mce_combiner").model).model
     assert isinstance(model, Combiner)
-    train, judging, test = (skewed_scores(model, size, _UNUSED_SEED + k) for k, size in enumerate((12_000, 4000, 8000)))
+    train, validation, test = (
+        skewed_scores(model, size, _UNUSED_SEED + k) for k, size in enumerate((12_000, 4000, 8000))
+    )
     config: Any = OmegaConf.to_container(OmegaConf.load(CONF / "model" / "mce_combiner.yaml"))
 
     def fitter(seed: int = 0, algorithm: str = "genetic", **values: Any) -> MceFitter:
@@ -146,7 +149,7 @@ def combiner(bench: Bench) -> None:
             row = [name]
             for loss, top in (("mce", 1), ("likelihood", 1), ("top20", LATTICE_SIZE)):
                 fit = fitter(units=units, loss=loss)
-                fitted = fit.search(judging)[0]
+                fitted = fit.search(validation)[0]
                 row.append(
                     f"[{len(fitted.weights)}] "
                     + " / ".join(percent(fit.accuracy(fitted, data, top), 2) for data in (train, test))
@@ -155,7 +158,7 @@ def combiner(bench: Bench) -> None:
 
     def searches() -> Iterator[list[str]]:
         for algorithm in ("genetic", "random"):
-            found = [(fit, *fit.search(judging)) for fit in (fitter(seed, algorithm) for seed in range(3))]
+            found = [(fit, *fit.search(validation)) for fit in (fitter(seed, algorithm) for seed in range(3))]
             means = np.mean([(best.fitness, fit.accuracy(fitted, test)) for fit, fitted, best in found], 0)
             yield [algorithm, *(percent(mean, 2) for mean in means)]
 

@@ -9,12 +9,12 @@ from torch.utils.flop_counter import FlopCounterMode
 from benchmarks import zinnia
 from benchmarks.bench import Bench, one_thread, race, table
 from benchmarks.characters import one_at_a_time, times_per_character, timing_ink
-from benchmarks.networks import fit_rate, plain_rate, tickets
+from benchmarks.networks import batch_indices, fit_rate, plain_rate
 from hwr_lightning import Recognizer
 from hwr_lightning.inference.model_file import load_model
-from hwr_lightning.inference.stroke_order import stroke_matcher
 from hwr_lightning.ink.batch import pack
-from hwr_lightning.models.stroke_matcher import StrokeMatcher
+from hwr_lightning.methods.cube_search.model import StrokeMatcher
+from hwr_lightning.methods.cube_search.stroke_order import stroke_matcher
 from hwr_lightning.training.trainers import has_fast_bfloat16
 
 _SIDE = 1536
@@ -51,13 +51,13 @@ def training(bench: Bench) -> None:
     (size, dims), passes = model.get_parameter("projection").shape, []
     for epoch in range(2):
         served.set_epoch(epoch)  # type: ignore[attr-defined]
-        passes.append(sum(len(ticket.indices) for ticket in served))
+        passes.append(sum(len(chosen.indices) for chosen in served))
     operations = 2 * (passes[0] * size * size + passes[1] * (size + dims) * dims)
 
     dtype = torch.bfloat16 if has_fast_bfloat16("cpu") else torch.float32
     rates = {kind: product_rate(kind) for kind in {torch.float32, dtype}}
     ours, fit, source = fit_rate(bench, "ssdcnn", 30)
-    batch = source[tickets(source, fit.data.settings.batch_size, 1)[0]]
+    batch = source[batch_indices(source, fit.data.settings.batch_size, 1)[0]]
     fit.method.model.requires_grad_()
     step = _operations(lambda: fit.method.model(batch.inputs).sum().backward()) / len(batch.targets)
     plain = plain_rate(source, fit.data.settings.batch_size)

@@ -16,16 +16,16 @@ from benchmarks.bench import Bench, one_thread, percent, race, table
 from benchmarks.characters import timing_ink
 from benchmarks.correction import skewed_scores
 from hwr_lightning import Recognizer, Sample
-from hwr_lightning.data.line_synthesis import Layout, Place, compose
+from hwr_lightning.core.line_errors import LineCounts, count_line
 from hwr_lightning.genetic import SearchSettings
 from hwr_lightning.inference.line_evaluation import LineEvaluation
-from hwr_lightning.methods.line_fitting import GROUPS, KnownLine, WeightSearch, centre_scores
-from hwr_lightning.methods.mce_fitting import MceFitter, MceSearch
-from hwr_lightning.methods.text_lines import TextLinesMethod
-from hwr_lightning.models.combiner import Combiner
-from hwr_lightning.text import geometry
-from hwr_lightning.text.line_model import LineModel
-from hwr_lightning.text.mistakes import LineCounts, count_line
+from hwr_lightning.methods.combiner.fitting import MceFitter, MceSearch
+from hwr_lightning.methods.combiner.model import Combiner
+from hwr_lightning.methods.lattice_lines import geometry
+from hwr_lightning.methods.lattice_lines.fitting import GROUPS, KnownLine, WeightSearch, centre_scores
+from hwr_lightning.methods.lattice_lines.model import LineModel
+from hwr_lightning.methods.lattice_lines.module import TextLinesMethod
+from hwr_lightning.synthesis.lines import Layout, Place, compose
 
 # Tighter, more uneven and more sloping than the training layout.
 _LAYOUT = Layout(gap=(0.0, 0.3), gap_noise=0.09, size_noise=0.12, lift_noise=0.06, slope=0.05, drift=0.02)

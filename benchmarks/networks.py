@@ -9,9 +9,9 @@ from torch import Tensor, nn
 
 from benchmarks.bench import Bench, one_thread, percent, table
 from hwr_lightning import Recognizer, read_ink
-from hwr_lightning.data.loading import Batches, Ticket
+from hwr_lightning.data.loading import Batches, BatchIndices
 from hwr_lightning.inference.evaluation import evaluate
-from hwr_lightning.layers.convolution import unpack_maps
+from hwr_lightning.methods.networks.convolution import unpack_maps
 from hwr_lightning.training.run import Fit
 
 _ROUNDS = 3
@@ -48,13 +48,13 @@ def fit_rate(bench: Bench, experiment: str, batches: int) -> tuple[float, Fit, B
     return batches * size / seconds, fit, Batches(fit.data.train, fit.data.features)
 
 
-def tickets(source: Batches, size: int, count: int) -> list[Ticket]:
+def batch_indices(source: Batches, size: int, count: int) -> list[BatchIndices]:
     rng = np.random.default_rng(0)
-    return [Ticket(0, rng.integers(len(source.dataset), size=size)) for _ in range(count)]
+    return [BatchIndices(0, rng.integers(len(source.dataset), size=size)) for _ in range(count)]
 
 
 def plain_rate(source: Batches, size: int) -> float:
-    inputs, targets, _ = source[tickets(source, size, 1)[0]]
+    inputs, targets, _ = source[batch_indices(source, size, 1)[0]]
     maps = unpack_maps(inputs["strokes"], 28).float().contiguous()
     model = PlainSsdcnn(int(source.dataset.targets.max()) + 1)
     optimizer, times = torch.optim.AdamW(model.parameters()), []
@@ -68,11 +68,11 @@ def plain_rate(source: Batches, size: int) -> float:
 
 
 def _loader_rate(source: Batches, size: int) -> float:
-    orders = tickets(source, size, 100)
+    orders = batch_indices(source, size, 100)
     source[orders[0]]
     start = time.perf_counter()
-    for ticket in orders:
-        source[ticket]
+    for chosen in orders:
+        source[chosen]
     return len(orders) * size / (time.perf_counter() - start)
 
 

@@ -6,9 +6,10 @@ from matplotlib.figure import Figure
 
 from benchmarks.bench import Bench, Run, percent, table
 from hwr_lightning import Recognizer
-from hwr_lightning.data import kanjivg
+from hwr_lightning.core.scorer import TOP_K
 from hwr_lightning.data.classes import choose_classes
-from hwr_lightning.inference.evaluation import TOP_K, Tally, evaluate
+from hwr_lightning.inference.evaluation import Tally, evaluate
+from hwr_lightning.synthesis import kanjivg
 
 _SAMPLES = (1, 4, 16)
 

@@ -9,15 +9,16 @@ import torch
 
 from benchmarks.bench import Bench, one_thread, percent, table
 from hwr_lightning import Recognizer, Sample
-from hwr_lightning.data import kanjivg
-from hwr_lightning.data.synthesis import Cohort, SyntheticInk, TemplateBook, WriterPool
+from hwr_lightning.data.synthetic import SyntheticInk
 from hwr_lightning.inference.evaluation import evaluate
-from hwr_lightning.inference.stroke_order import stroke_matcher
-from hwr_lightning.inference.writer_habits import WriterHabits
 from hwr_lightning.ink.batch import pack
-from hwr_lightning.ink.style import Style
-from hwr_lightning.layers.cube_search import MAX_EXACT_STROKES
-from hwr_lightning.models.stroke_matcher import SEARCHES, StrokeMatcher
+from hwr_lightning.methods.cube_search.exact_search import MAX_EXACT_STROKES
+from hwr_lightning.methods.cube_search.model import SEARCHES, StrokeMatcher
+from hwr_lightning.methods.cube_search.stroke_order import stroke_matcher
+from hwr_lightning.methods.cube_search.writer_habits import WriterHabits
+from hwr_lightning.synthesis import kanjivg
+from hwr_lightning.synthesis.style import Style
+from hwr_lightning.synthesis.writers import Cohort, TemplateBook, WriterPool
 
 _CANDIDATES = 100
 _METHODS = {"DM": ("dm", 0), "CS": ("exact", 0), "BWM": ("bwm", 0), "ICD": ("icd", 0), "SM": ("sm", 0), "DE": ("de", 0)}

@@ -11,10 +11,10 @@ import numpy as np
 
 from benchmarks.bench import measure
 from hwr_lightning import HwrError
-from hwr_lightning.data import kanjivg
 from hwr_lightning.ink.batch import pack
 from hwr_lightning.ink.clean import clean
 from hwr_lightning.ink.sample import Strokes
+from hwr_lightning.synthesis import kanjivg
 
 _MODEL = os.environ.get("ZINNIA_MODEL", "/usr/share/tegaki/models/zinnia/handwriting-ja.model")
 _MISSING = "zinnia is needed as the baseline: apt-get install zinnia-utils tegaki-zinnia-japanese"

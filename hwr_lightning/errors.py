@@ -1,4 +1,4 @@
-"""Errors that users can cause and mend. The command line prints them without a traceback."""
+"""Errors that users can cause and correct. The command line prints them without a traceback."""
 
 from collections.abc import Iterable
 

@@ -5,9 +5,10 @@ from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
+from hwr_lightning.compat import released_names
 from hwr_lightning.errors import ConfigError
 
-Share = Annotated[float, Field(ge=0, le=1)]
+Fraction = Annotated[float, Field(ge=0, le=1)]
 
 
 class Settings(BaseModel):
@@ -31,3 +32,6 @@ class Settings(BaseModel):
             elif not isinstance(first["input"], Mapping):
                 key += f"={first['input']!r:.60}"
             raise ConfigError(f"{key}: {reason[0].lower()}{reason[1:]}") from None
+
+
+__getattr__ = released_names(__name__)

@@ -11,10 +11,11 @@ import numpy as np
 from hypothesis import strategies as st
 
 from hwr_lightning.cli.main import main
-from hwr_lightning.data import kanjivg
-from hwr_lightning.data.synthesis import Cohort, SyntheticInk, TemplateBook, WriterPool
+from hwr_lightning.data.synthetic import SyntheticInk
 from hwr_lightning.formats import json_ink
-from hwr_lightning.ink.style import Style
+from hwr_lightning.synthesis import kanjivg
+from hwr_lightning.synthesis.style import Style
+from hwr_lightning.synthesis.writers import Cohort, TemplateBook, WriterPool
 
 CLASSES = "一二三十人口山木水火"
 TINY = [f"data.classes={CLASSES}", "data.samples_per_class=40", "data.val_samples=150", "data.batch_size=50"]

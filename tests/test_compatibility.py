@@ -11,11 +11,11 @@ import numpy as np
 import pytest
 
 from hwr_lightning import read_ink
+from hwr_lightning.core.kinds import KINDS
 from hwr_lightning.data.store import PackedStore
 from hwr_lightning.features.direction import DirectionFeatures
 from hwr_lightning.features.direction_maps import DirectionMaps
 from hwr_lightning.features.stroke_maps import StrokeMaps
-from hwr_lightning.inference.kinds import KINDS
 from hwr_lightning.inference.model_file import load_model
 from hwr_lightning.ink.batch import pack
 from hwr_lightning.ink.clean import clean
@@ -34,7 +34,7 @@ def same(found, expected):
 
 
 def test_every_kind_has_a_fixture():
-    assert {load_model(path).kind for path in FIXTURES.glob("v*/*.hwr")} == set(KINDS)
+    assert {load_model(path).kind for path in FIXTURES.glob("v*/*.hwr")} == set(KINDS.built_in) - {"custom"}
 
 
 @every_version

@@ -1,4 +1,4 @@
-_target_: hwr_lightning.methods.confusion_heads.ConfusionHeadsMethod
+_target_: hwr_lightning.methods.confusion_heads.module.ConfusionHeadsMethod
 threshold: 2            # t: a class joins another's set if it was mistaken for it this often
 overlap: 0.8            # sets that overlap by more are merged
 subspaces: 20           # K: normalised class means whose squared projections a class uses; 0 is allowed

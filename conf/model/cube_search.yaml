@@ -1,4 +1,4 @@
-_target_: hwr_lightning.methods.cube_search.CubeSearchMethod
+_target_: hwr_lightning.methods.cube_search.module.CubeSearchMethod
 search: flexible        # flexible; or, for the standard stroke count only: exact, beam, radical, mended, dm, bwm, icd, sm, de
 beam: 8                 # nodes kept at each step, for flexible and beam
 choices: 6              # for flexible: reference strokes that are tried at each fragment

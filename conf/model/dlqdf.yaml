@@ -1,5 +1,5 @@
 # The model's shape and features are those of parts.base.
-_target_: hwr_lightning.methods.dlqdf.DlqdfMethod
+_target_: hwr_lightning.methods.mqdf.dlqdf_module.DlqdfMethod
 loss: cross_entropy     # cross_entropy, mce
 rivals: 3               # the best-scoring wrong classes that each sample pushes away
 softness: 6.0           # the loss's temperature, over the calibrated one of the closed-form fit

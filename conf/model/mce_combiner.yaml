@@ -1,5 +1,5 @@
 # Every part is a member.
-_target_: hwr_lightning.methods.mce_combiner.MceCombinerMethod
+_target_: hwr_lightning.methods.combiner.module.MceCombinerMethod
 coarse: offline         # the member that picks the shared candidates
 candidates: 40
 compression: 3.0        # a member's gaps count in full up to about this many log-odds, then ever less

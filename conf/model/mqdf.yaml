@@ -1,4 +1,4 @@
-_target_: hwr_lightning.methods.mqdf.MqdfMethod
+_target_: hwr_lightning.methods.mqdf.module.MqdfMethod
 dims: 160           # after Fisher reduction
 axes: 32            # principal axes of each class
 candidates: 40      # classes that the coarse stage passes on

@@ -1,4 +1,4 @@
-_target_: hwr_lightning.methods.mrf.MrfMethod
+_target_: hwr_lightning.methods.markov.mrf.module.MrfMethod
 candidates: 200         # classes taken from parts.coarse
 outlier: -5.0           # no term's log-density counts as lower
 references: auto        # templates, samples; auto is samples for data=files

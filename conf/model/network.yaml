@@ -1,5 +1,6 @@
 # Each list holds the widths of one layer after another. Dense layers are sigmoid.
-_target_: hwr_lightning.methods.network.NetworkMethod
+_target_: hwr_lightning.methods.networks.module.NetworkMethod
+backbone: auto          # nn8, imdcnn, ssdcnn8, ssdcnn, resnet, joined; auto is the one that reads the given features
 convolutions: [100, 100, 100, 200]
 first_kernel: 3
 kernel: 2

@@ -1,4 +1,4 @@
-_target_: hwr_lightning.methods.scpr_hmm.ScprHmmMethod
+_target_: hwr_lightning.methods.markov.scpr_hmm.module.ScprHmmMethod
 candidates: 200         # classes taken from parts.coarse
 coordinates: true       # false: direction features alone, as in the paper's first experiment
 shared: true            # false: one unshared HMM for each whole character, as in its second

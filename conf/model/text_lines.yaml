@@ -1,4 +1,4 @@
-_target_: hwr_lightning.methods.text_lines.TextLinesMethod
+_target_: hwr_lightning.methods.lattice_lines.module.TextLinesMethod
 criterion: combined       # combined: Eq. 2. members: Eq. 3, a term for each member of a combiner
 candidates: 20            # classes kept for each pattern
 beam: 16

@@ -44,6 +44,16 @@ def samples(args: argparse.Namespace, show_progress: bool = True) -> Iterator["S
             yield sample
 
 
+def add_plugins(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--plugin",
+        action="append",
+        default=[],
+        metavar="MODULE",
+        help="a module or .py file of yours that defines the model's network, kind or features; may be repeated",
+    )
+
+
 def add_overwrite(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--overwrite", action="store_true", help="replace OUT if it exists")
 

@@ -59,7 +59,8 @@ def _lines(args: argparse.Namespace, merged: dict[str, str]) -> None:
 
 
 def _characters(args: argparse.Namespace, merged: dict[str, str]) -> None:
-    from hwr_lightning.inference.evaluation import TOP_K, evaluate
+    from hwr_lightning.core.scorer import TOP_K
+    from hwr_lightning.inference.evaluation import evaluate
     from hwr_lightning.inference.recognizer import Recognizer
     from hwr_lightning.reporting.report import write_report
 

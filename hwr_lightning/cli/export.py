@@ -39,7 +39,7 @@ def run(args: argparse.Namespace) -> None:
     from hwr_lightning.inference.checkpoint_file import model_in_checkpoint
     from hwr_lightning.inference.model_file import load_model, save_model
     from hwr_lightning.inference.onnx_export import export_onnx
-    from hwr_lightning.models.mqdf import Mqdf
+    from hwr_lightning.methods.mqdf.model import Mqdf
 
     is_checkpoint = args.source.is_file() and (args.source.suffix == ".ckpt" or zipfile.is_zipfile(args.source))
     model = model_in_checkpoint(args.source) if is_checkpoint else load_model(args.source)

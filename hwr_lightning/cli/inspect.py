@@ -62,8 +62,8 @@ def _ink_facts(paths: list[str], args: argparse.Namespace) -> dict[str, Any]:
     for sample in read_samples(paths, ReadOptions.parse(read_options(args), ""), log):
         survey.add(sample)
     if args.sheet:
-        from hwr_lightning.data import kanjivg
         from hwr_lightning.reporting.contact_sheet import write_contact_sheet
+        from hwr_lightning.synthesis import kanjivg
 
         drawn = survey.spread()
         known = {sample.label for sample in drawn} & set(kanjivg.characters())

@@ -9,7 +9,9 @@ from collections.abc import Sequence
 from importlib import metadata
 
 from hwr_lightning.cli import convert, evaluate, export, inspect, predict, search, serve, train, writers
+from hwr_lightning.cli.arguments import add_plugins
 from hwr_lightning.errors import HwrError
+from hwr_lightning.plugins import load_plugins
 
 _COMMANDS = {
     "train": train,
@@ -47,9 +49,10 @@ def _parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, module in _COMMANDS.items():
         summary, _, examples = (module.__doc__ or "").partition("\n\n")
-        module.configure(
-            commands.add_parser(name, help=summary, description=summary, epilog=examples, formatter_class=raw)
-        )
+        command = commands.add_parser(name, help=summary, description=summary, epilog=examples, formatter_class=raw)
+        module.configure(command)
+        if module is not convert:  # the others take a model
+            add_plugins(command)
     return parser
 
 
@@ -67,6 +70,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     logger.setLevel(logging.INFO)
     logger.propagate = False
     try:
+        load_plugins(getattr(args, "plugin", []))
         _COMMANDS[args.command].run(args)
         sys.stdout.flush()
     except BrokenPipeError:  # the reader, such as `head`, has seen enough

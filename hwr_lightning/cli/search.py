@@ -28,5 +28,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     from hwr_lightning.training.searching import search_experiment
 
-    best, folder = search_experiment(args.genes, args.folder, args.overrides, args.resume)
+    plugins = [f"--plugin={name}" for name in args.plugin]
+    best, folder = search_experiment(args.genes, args.folder, [*args.overrides, *plugins], args.resume)
     print(json.dumps({"values": best.values, "metric": best.fitness, "run_dir": str(folder)}, ensure_ascii=False))

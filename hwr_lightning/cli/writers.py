@@ -29,7 +29,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from hwr_lightning import Recognizer, iter_ink
-    from hwr_lightning.inference.writer_habits import WriterHabits
+    from hwr_lightning.methods.cube_search.writer_habits import WriterHabits
 
     recognizer = Recognizer.load(args.model)
     habits = WriterHabits((_writer(sample), check) for sample, check in _checked(recognizer, samples(args)))

@@ -1,1 +1,1 @@
-"""Templates, synthetic writers, packed corpora, splits and the DataModules that batch them."""
+"""Packed corpora, splits, and the DataModules that batch real and synthetic ink."""

@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 from torch.utils.data import Dataset, Sampler
 
+from hwr_lightning.compat import released_names
 from hwr_lightning.data.dataset import InkDataset
 from hwr_lightning.features.featurizer import Featurizer
 from hwr_lightning.ink.batch import offsets
@@ -24,22 +25,22 @@ class Batch(NamedTuple):
     groups: Tensor  # samples with the same number belong in the same fold
 
 
-class Ticket(NamedTuple):
+class BatchIndices(NamedTuple):
     epoch: int
     indices: np.ndarray
 
 
-class Passes(NamedTuple):
+class SamplerConfig(NamedTuple):
     """How many of the first epochs come class by class, and how many of those take only a share of a large set."""
 
     sorted: float = 0
     thinned: int = 0
 
 
-class Tickets(Sampler[Ticket]):
+class EpochSampler(Sampler[BatchIndices]):
     """This process's share of each batch. All processes take the same number of steps, and no sample comes twice.
 
-    seed: shuffles anew for each epoch. Without one, and in the sorted `passes`, each class stays together.
+    seed: shuffles anew for each epoch. Without one, and in the sorted epochs, each class stays together.
     """
 
     def __init__(
@@ -49,10 +50,10 @@ class Tickets(Sampler[Ticket]):
         seed: int | None,
         rank: int = 0,
         world: int = 1,
-        passes: Passes = Passes(),  # noqa: B008
+        sampling: SamplerConfig = SamplerConfig(),  # noqa: B008
     ) -> None:
         self.targets, self.batch_size, self.seed, self.rank, self.world = targets, batch_size, seed, rank, world
-        self.epoch, self.passes = 0, passes
+        self.epoch, self.sampling = 0, sampling
 
     def set_epoch(self, epoch: int) -> None:
         self.epoch = epoch
@@ -60,15 +61,15 @@ class Tickets(Sampler[Ticket]):
     def __len__(self) -> int:
         return -(-len(self.targets) // self.batch_size)
 
-    def __iter__(self) -> Iterator[Ticket]:
-        if self.seed is None or self.epoch < self.passes.sorted:
+    def __iter__(self) -> Iterator[BatchIndices]:
+        if self.seed is None or self.epoch < self.sampling.sorted:
             order = self.targets.argsort(kind="stable")
-            if self.epoch < self.passes.thinned:
+            if self.epoch < self.sampling.thinned:
                 order = order[_evenly_thinned(self.targets[order])]
         else:
             order = np.random.default_rng([self.seed, self.epoch]).permutation(len(self.targets))
         for batch in np.array_split(order, len(self)):  # even sizes: no tiny last batch
-            yield Ticket(self.epoch, np.array_split(batch, self.world)[self.rank])
+            yield BatchIndices(self.epoch, np.array_split(batch, self.world)[self.rank])
 
 
 def _evenly_thinned(targets: np.ndarray) -> np.ndarray:
@@ -79,17 +80,20 @@ def _evenly_thinned(targets: np.ndarray) -> np.ndarray:
 
 
 class Batches(Dataset[Batch]):
-    """Fetches and featurises a whole batch per ticket."""
+    """Fetches and featurises a whole batch at a time."""
 
     def __init__(self, dataset: InkDataset, features: Featurizer) -> None:
         self.dataset, self.features = dataset, features
 
-    def __getitem__(self, ticket: Ticket) -> Batch:
-        filler = max(2 - len(ticket.indices), 0)  # batch normalisation needs two rows
-        indices = np.concatenate([ticket.indices, np.arange(filler) % len(self.dataset)])
+    def __getitem__(self, chosen: BatchIndices) -> Batch:
+        filler = max(2 - len(chosen.indices), 0)  # batch normalisation needs two rows
+        indices = np.concatenate([chosen.indices, np.arange(filler) % len(self.dataset)])
         targets = self.dataset.targets[indices].astype(np.int64)
-        targets[len(ticket.indices) :] = IGNORE
-        inputs = self.features(self.dataset.ink(indices, ticket.epoch))
+        targets[len(chosen.indices) :] = IGNORE
+        inputs = self.features(self.dataset.ink(indices, chosen.epoch))
         tensors = {name: torch.from_numpy(values) for name, values in inputs.items()}
         groups = self.dataset.groups(indices).astype(np.int64)
         return Batch(tensors, torch.from_numpy(targets), torch.from_numpy(groups))
+
+
+__getattr__ = released_names(__name__)

@@ -2,24 +2,26 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import ClassVar, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field, NonNegativeInt, PositiveInt
 from pytorch_lightning import LightningDataModule
 from torch.utils.data import DataLoader
 
-from hwr_lightning.data.common_forms import common_forms
+from hwr_lightning.compat import keep_released_members
 from hwr_lightning.data.dataset import InkDataset, Joined
-from hwr_lightning.data.loading import Batch, Batches, Passes, Tickets
-from hwr_lightning.data.synthesis import WRITERS, Cohort, SyntheticInk, TemplateBook, WriterPool
-from hwr_lightning.data.template_source import TemplateSource, open_templates
-from hwr_lightning.data.templates import Template
+from hwr_lightning.data.loading import Batch, Batches, EpochSampler, SamplerConfig
+from hwr_lightning.data.synthetic import SyntheticInk
 from hwr_lightning.features.featurizer import Featurizer
 from hwr_lightning.formats.class_lists import read_merged_classes
 from hwr_lightning.ink.sample import Sample
-from hwr_lightning.ink.style import Style
-from hwr_lightning.settings import Settings, Share
+from hwr_lightning.settings import Fraction, Settings
+from hwr_lightning.synthesis.allographs import common_allographs
+from hwr_lightning.synthesis.style import Style
+from hwr_lightning.synthesis.template_source import TemplateSource, open_templates
+from hwr_lightning.synthesis.templates import Template
+from hwr_lightning.synthesis.writers import WRITERS, Cohort, TemplateBook, WriterPool
 
 
 class DataSettings(Settings):
@@ -30,7 +32,7 @@ class DataSettings(Settings):
     num_workers: NonNegativeInt = 0
     merge_classes: str | None = None
     templates: str = "kanjivg"
-    variant_share: Share = 0.3
+    variant_share: Fraction = 0.3
     simple_weight: float = Field(1.0, ge=1, le=100)
     use: Literal["all", "main", "reserve"] = "all"
     reserve: float = Field(0.25, gt=0, lt=1)
@@ -50,7 +52,11 @@ class InkData(LightningDataModule):
     test: InkDataset | None = None
     real: InkDataset | None = None  # the part of `train` that is the user's ink, as it was written
     features: Featurizer
-    passes: Passes
+    sampling: SamplerConfig
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        keep_released_members(cls, "InkData")
 
     def __init__(self, settings: DataSettings, seed: int, known_labels: Sequence[str] = ()) -> None:
         super().__init__()
@@ -65,19 +71,19 @@ class InkData(LightningDataModule):
     def templates(self) -> TemplateSource:
         return open_templates(self.settings.templates)
 
-    def template_forms(self, label: str, variants: bool) -> list[Template]:
+    def allographs(self, label: str, variants: bool) -> list[Template]:
         """A character's templates. Using them puts their source in the credits."""
         self.credits = [self.templates.credit]
-        forms = self.templates.forms(label, variants)
-        return forms + common_forms(forms[0]) if variants else forms
+        allographs = self.templates.forms(label, variants)
+        return allographs + common_allographs(allographs[0]) if variants else allographs
 
     def template_book(self, wanted: np.ndarray) -> TemplateBook:
         """The templates of the classes in a mask over `labels`."""
         share = self.settings.variant_share
-        forms = [
-            self.template_forms(label, share > 0) if on else [] for label, on in zip(self.labels, wanted, strict=True)
+        allographs = [
+            self.allographs(label, share > 0) if on else [] for label, on in zip(self.labels, wanted, strict=True)
         ]
-        return TemplateBook(forms, share)
+        return TemplateBook(allographs, share)
 
     def add_template_ink(self, counts: np.ndarray) -> np.ndarray:
         """Add this many synthetic training samples to each class. Returns the mask of those that lack a template."""
@@ -87,16 +93,16 @@ class InkData(LightningDataModule):
             self.train = Joined([self.train, SyntheticInk(self.template_book(counts > 0), counts, writers)])
         return lacking
 
-    def serve(self, features: Featurizer, passes: Passes) -> None:
+    def serve(self, features: Featurizer, sampling: SamplerConfig) -> None:
         """Say what the method wants."""
-        self.features, self.passes = features, passes
+        self.features, self.sampling = features, sampling
 
     def train_dataloader(self) -> DataLoader[Batch]:
-        tickets = Tickets(self.train.targets, self.settings.batch_size, self.seed, *self._place, self.passes)
+        sampler = EpochSampler(self.train.targets, self.settings.batch_size, self.seed, *self._place, self.sampling)
         # Workers start on the first epoch before Lightning announces it, which matters when a run resumes.
         # At that point `current_epoch` is still the one that the checkpoint ended.
-        tickets.set_epoch(self.trainer.fit_loop.epoch_progress.current.ready if self.trainer else 0)
-        return self._loader(self.train, tickets)
+        sampler.set_epoch(self.trainer.fit_loop.epoch_progress.current.ready if self.trainer else 0)
+        return self._loader(self.train, sampler)
 
     def val_dataloader(self) -> DataLoader[Batch]:
         return self._loader(self.val, _Fixed(self.val.targets, self.settings.batch_size, None, *self._place))
@@ -109,17 +115,20 @@ class InkData(LightningDataModule):
     def _place(self) -> tuple[int, int]:
         return (self.trainer.global_rank, self.trainer.world_size) if self.trainer else (0, 1)
 
-    def _loader(self, dataset: InkDataset, tickets: Tickets) -> DataLoader[Batch]:
+    def _loader(self, dataset: InkDataset, sampler: EpochSampler) -> DataLoader[Batch]:
         return DataLoader(
             Batches(dataset, self.features),
             batch_size=None,
-            sampler=tickets,
+            sampler=sampler,
             num_workers=self.settings.num_workers,
             pin_memory=self.trainer is not None and self.trainer.strategy.root_device.type == "cuda",
         )
 
 
-class _Fixed(Tickets):
+keep_released_members(InkData, "InkData")
+
+
+class _Fixed(EpochSampler):
     """The same samples at every validation."""
 
     def set_epoch(self, epoch: int) -> None:

@@ -4,12 +4,12 @@ import numpy as np
 
 from hwr_lightning.data.dataset import InkDataset
 from hwr_lightning.data.store import PackedStore
-from hwr_lightning.data.synthesis import WriterPool
 from hwr_lightning.ink.batch import InkBatch
 from hwr_lightning.ink.clean import clean
-from hwr_lightning.ink.distort import distort
-from hwr_lightning.ink.random import keys
 from hwr_lightning.ink.resample import resample
+from hwr_lightning.synthesis.distort import distort
+from hwr_lightning.synthesis.random import keys
+from hwr_lightning.synthesis.writers import WriterPool
 
 
 class StoredInk(InkDataset):

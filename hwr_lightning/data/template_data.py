@@ -7,8 +7,9 @@ from pydantic import PositiveInt
 
 from hwr_lightning.data.classes import choose_classes
 from hwr_lightning.data.module import DataSettings, InkData
-from hwr_lightning.data.synthesis import WRITERS, Cohort, SyntheticInk, WriterPool
+from hwr_lightning.data.synthetic import SyntheticInk
 from hwr_lightning.errors import ConfigError, abridge
+from hwr_lightning.synthesis.writers import WRITERS, Cohort, WriterPool
 
 _SIMPLE = 8  # a character with fewer strokes counts as simple
 

@@ -12,7 +12,7 @@ from hwr_lightning.ink.clean import clean
 from hwr_lightning.ink.normalize import DOT_LENGTH, Normalization, normalize
 from hwr_lightning.ink.resample import Interpolation, resample
 from hwr_lightning.kernel import inline, kernel
-from hwr_lightning.settings import Share
+from hwr_lightning.settings import Fraction
 
 GRID = 8
 SIGMA = np.sqrt(2) / (np.pi * GRID)
@@ -43,9 +43,9 @@ class DirectionFeatures(Extractor):
     interpolation: Interpolation = "linear"
     step: float = Field(0.05, ge=0.002, le=1)
     normalization: Normalization = "p2dbmn"
-    strip_weight: Share = 0.75
+    strip_weight: Fraction = 0.75
     direction: Literal["original", "normalized"] = "original"
-    imaginary_weight: Share = 0.3
+    imaginary_weight: Fraction = 0.3
     power: float = Field(0.5, gt=0, le=1)
     undirected: bool = False
 

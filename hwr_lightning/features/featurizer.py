@@ -1,4 +1,4 @@
-"""A model's named features, and the fixed table of feature kinds."""
+"""A model's named features."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -7,23 +7,11 @@ from typing import Any, Self, TypeVar
 import numpy as np
 
 from hwr_lightning.errors import ConfigError
-from hwr_lightning.features.direction import DirectionFeatures
-from hwr_lightning.features.direction_maps import DirectionMaps
-from hwr_lightning.features.extractor import Extractor
-from hwr_lightning.features.point_sequences import FeaturePoints, Frames
-from hwr_lightning.features.stroke_maps import StrokeMaps
-from hwr_lightning.features.stroke_runs import StrokeRuns
+from hwr_lightning.features.extractor import KINDS, Extractor
 from hwr_lightning.ink.batch import InkBatch
+from hwr_lightning.plugins import ADVICE
 
 Kind = TypeVar("Kind", bound=Extractor)
-KINDS: dict[str, type[Extractor]] = {
-    "direction": DirectionFeatures,
-    "direction_maps": DirectionMaps,
-    "strokes": StrokeMaps,
-    "runs": StrokeRuns,
-    "frames": Frames,
-    "points": FeaturePoints,
-}
 
 
 @dataclass(frozen=True)
@@ -36,8 +24,10 @@ class Featurizer:
     @classmethod
     def parse(cls, settings: Mapping[str, Any]) -> Self:
         """From {kind: its settings}, as in the `features` config group."""
-        for kind in settings.keys() - KINDS.keys():
-            raise ConfigError(f"features.{kind}: no such features; there are {', '.join(KINDS)}")
+        for kind in settings:
+            if kind not in KINDS:
+                known = ", ".join(KINDS)
+                raise ConfigError(f"features.{kind:.40}: no such features; there are {known}. For your own, {ADVICE}")
         return cls({kind: KINDS[kind].parse(values, f"features.{kind}") for kind, values in settings.items()})
 
     def describe(self) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """The trace as a sequence, for the on-line models. Both kinds start from its corners, so dense and sparse ink agree."""
 
 from enum import IntEnum
+from typing import ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -30,6 +31,8 @@ class Frame(IntEnum):
 
 class Sequences(Extractor):
     """corner_tolerance: how far the trace may stray from the straight lines between its corners."""
+
+    is_sequence: ClassVar[bool] = True
 
     corner_tolerance: float = Field(0.035, gt=0)
     normalization: Normalization = "p2dbmn"

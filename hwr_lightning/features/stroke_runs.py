@@ -41,6 +41,7 @@ class StrokeRuns(Extractor):
     Rows are padded to the batch's longest sample. Strokes past `most_fragments` are taken as one with the last.
     """
 
+    is_sequence: ClassVar[bool] = True
     most_fragments: ClassVar[int] = 96
 
     points: int = Field(8, ge=2, le=32)

@@ -7,9 +7,9 @@ from typing import Any
 
 import torch
 
+from hwr_lightning.core.scorer import CHECKPOINT_VERSION, Scorer
 from hwr_lightning.errors import ConfigError, ModelError
 from hwr_lightning.inference.model_file import assemble
-from hwr_lightning.models.scorer import CHECKPOINT_VERSION, Scorer
 
 
 def read_checkpoint(path: Path) -> dict[str, Any]:

@@ -15,7 +15,7 @@ from hwr_lightning.ink.batch import InkBatch
 from hwr_lightning.settings import Settings
 
 if TYPE_CHECKING:
-    from hwr_lightning.models.scorer import Scorer
+    from hwr_lightning.core.scorer import Scorer
 
 ONNX_VERSION = 1
 ONNX_KEY = "hwr"
@@ -41,6 +41,16 @@ def is_onnx(path: Path) -> bool:
     return path.suffix.lower() == ".onnx"
 
 
+def import_onnxruntime(purpose: str) -> Any:
+    """The module, with its telemetry off. `purpose` starts the message if it is missing."""
+    os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
+    try:
+        import onnxruntime
+    except ImportError:
+        raise ModelError(f"{purpose} needs ONNX Runtime: pip install onnxruntime") from None
+    return onnxruntime
+
+
 class _Header(Settings):
     format_version: int
     kind: str
@@ -53,11 +63,7 @@ class OnnxEngine(Engine):
     """A file from `hwr export`. See docs/deployment.md for its inputs and outputs."""
 
     def __init__(self, path: Path) -> None:
-        os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
-        try:
-            import onnxruntime
-        except ImportError:
-            raise ModelError(f"{path}: reading it needs ONNX Runtime: pip install onnxruntime") from None
+        onnxruntime = import_onnxruntime(f"{path}: reading it")
         if not path.is_file():
             raise ModelError(f"{path}: no such file")
         options, self.path = onnxruntime.SessionOptions(), path
@@ -78,11 +84,14 @@ class OnnxEngine(Engine):
             if (version := self.description["format_version"]) != ONNX_VERSION:
                 raise ModelError(f"{path}: its format version is {version!r:.20}; upgrade hwr_lightning")
             header = _Header.parse(self.description, "")
+        except (KeyError, TypeError, RecursionError, json.JSONDecodeError, ConfigError):
+            raise ModelError(f"{path}: an ONNX file, but its hwr description is missing or damaged") from None
+        try:
             self.features = {
                 name: Featurizer.parse({name.rpartition("/")[2]: own}) for name, own in header.inputs.items()
             }
-        except (KeyError, TypeError, RecursionError, json.JSONDecodeError, ConfigError):
-            raise ModelError(f"{path}: an ONNX file, but its hwr description is missing or damaged") from None
+        except ConfigError as error:
+            raise ModelError(f"{path}: {error}") from None
         self.labels = header.labels
 
     def _run(self, outputs: list[str], ink: InkBatch, asked: np.ndarray) -> list[np.ndarray]:

@@ -9,10 +9,10 @@ from dataclasses import dataclass, field
 from itertools import islice
 from typing import Any, NamedTuple
 
+from hwr_lightning.core.scorer import TOP_K
 from hwr_lightning.inference.recognizer import Candidate, Recognizer
 from hwr_lightning.ink.sample import Sample
 
-TOP_K = (1, 2, 3, 10)
 _WORST = 48
 _BINS = 10
 _SCRIPTS = {"CJK": "kanji", "HIRAGANA": "hiragana", "KATAKANA": "katakana", "LATIN": "Latin", "DIGIT": "digit"}

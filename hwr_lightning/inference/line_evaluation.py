@@ -5,11 +5,11 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
+from hwr_lightning.core.line import Line
+from hwr_lightning.core.line_errors import LineCounts, count_line
 from hwr_lightning.errors import InkError
 from hwr_lightning.inference.recognizer import Recognizer
 from hwr_lightning.ink.sample import Sample
-from hwr_lightning.text.line_model import Line
-from hwr_lightning.text.mistakes import LineCounts, count_line
 
 _WORST = 8
 

@@ -3,19 +3,23 @@
 import json
 import logging
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
 from hwr_lightning.atomic import atomic_write
+from hwr_lightning.core.kinds import has_plugin_code
+from hwr_lightning.core.scorer import Scorer
 from hwr_lightning.errors import ModelError
+from hwr_lightning.features.extractor import Extractor
 from hwr_lightning.features.featurizer import Featurizer
-from hwr_lightning.inference.engine import ONNX_KEY, ONNX_VERSION
-from hwr_lightning.ink.batch import pack
-from hwr_lightning.models.scorer import Scorer
+from hwr_lightning.inference.engine import ONNX_KEY, ONNX_VERSION, import_onnxruntime
+from hwr_lightning.ink.batch import EXAMPLE_INK, pack
+from hwr_lightning.plugins import describe_failure
 
 
 class _Graph(nn.Module):
@@ -30,41 +34,75 @@ class _Graph(nn.Module):
         return scores / self.model.temperature, classes, others / self.model.temperature
 
 
-def _settings(features: Featurizer, prefix: str = "") -> Iterator[tuple[str, dict[str, Any]]]:
-    yield from ((prefix + kind, values) for kind, values in features.describe().items())
+def _extractors(features: Featurizer, prefix: str = "") -> Iterator[tuple[str, Extractor]]:
+    """(input name, extractor) of the model and its parts."""
+    yield from ((prefix + kind, extractor) for kind, extractor in features.extractors.items())
     for name, part in features.parts.items():
-        yield from _settings(part, f"{prefix}{name}/")
+        yield from _extractors(part, f"{prefix}{name}/")
 
 
 def export_onnx(model: Scorer, path: Path) -> None:
     """Raises ModelError for a kind that searches or aligns, which a fixed graph cannot do."""
-    for module in model.modules():
-        if isinstance(module, Scorer) and not module.has_fixed_graph:
-            raise ModelError(f"ONNX cannot hold a model of kind {module.kind}; export it to a name that ends in .hwr")
-    inputs = model.prepare(
-        pack([[[[0, 0], [9, 1]]], [[[0, 0], [1, 9]]]])
-    )  # two samples, or the batch would be fixed at one
-    batch = torch.export.Dim("batch")
+    scorers = [module for module in model.modules() if isinstance(module, Scorer)]
+    for scorer in scorers:
+        if not scorer.has_fixed_graph:
+            raise ModelError(f"ONNX cannot hold a model of kind {scorer.kind}; export it to a name that ends in .hwr")
+    extractors = dict(_extractors(model.features))
+    graph = _Graph(model, list(extractors)).eval()
+    proto = _trace(graph, extractors)
+    for node in proto.graph.node:  # they hold stack traces, with the paths of whoever exported
+        del node.metadata_props[:]
+    header = {"format_version": ONNX_VERSION, "kind": model.kind, "labels": model.labels, "credits": model.credits}
+    header["inputs"] = {name: extractor.model_dump() for name, extractor in extractors.items()}
+    proto.metadata_props.add(key=ONNX_KEY, value=json.dumps(header, ensure_ascii=False))
+    content = proto.SerializeToString()
+    if any(has_plugin_code(scorer.kind) for scorer in scorers):
+        _check_on_other_sizes(content, graph)
+    with atomic_write(path) as file:
+        file.write(content)
+
+
+def _trace(graph: _Graph, extractors: Mapping[str, Extractor]) -> Any:
+    """The ONNX model, with free axes for the batch and for each sequence's length."""
+    inputs = graph.model.prepare(pack(EXAMPLE_INK))
+    axes = [
+        {0: "batch", 1: f"length_{number}"} if extractor.is_sequence else {0: "batch"}
+        for number, extractor in enumerate(extractors.values())
+    ]
     logging.getLogger("torch.onnx").setLevel(logging.ERROR)
     try:
         with torch.no_grad(), warnings.catch_warnings(action="ignore"):
             program = torch.onnx.export(
-                _Graph(model, list(inputs)).eval(),
-                (list(inputs.values()), torch.zeros(3, dtype=torch.long)),
-                input_names=[*inputs, "asked"],
+                graph,
+                ([inputs[name] for name in graph.names], torch.zeros(3, dtype=torch.long)),
+                input_names=[*graph.names, "asked"],
                 output_names=["logits", "classes", "asked_logits"],
-                dynamic_shapes=([{0: batch}] * len(inputs), {0: torch.export.Dim("count")}),
+                dynamic_shapes=(axes, {0: "count"}),
                 dynamo=True,
                 verbose=False,
             )
     except ImportError:
         raise ModelError("writing ONNX needs more packages: pip install onnx onnxscript") from None
+    except torch.onnx.OnnxExporterError as error:
+        raise ModelError(f"torch cannot export it to ONNX: {describe_failure(error.__cause__ or error)}") from None
     assert program is not None
-    proto = program.model_proto
-    for node in proto.graph.node:  # they hold stack traces, with the paths of whoever exported
-        del node.metadata_props[:]
-    header = {"format_version": ONNX_VERSION, "kind": model.kind, "labels": model.labels}
-    header |= {"inputs": dict(_settings(model.features)), "credits": model.credits}
-    proto.metadata_props.add(key=ONNX_KEY, value=json.dumps(header, ensure_ascii=False))
-    with atomic_write(path) as file:
-        file.write(proto.SerializeToString())
+    return program.model_proto
+
+
+@torch.no_grad()
+def _check_on_other_sizes(content: bytes, graph: _Graph) -> None:
+    """Tracing the user's code can fix a size without a word, so the graph is run on ink unlike the example."""
+    onnxruntime = import_onnxruntime("checking the graph")
+    options = onnxruntime.SessionOptions()
+    options.log_severity_level = 4
+    short, long = EXAMPLE_INK
+    inputs, asked = graph.model.prepare(pack([long + long + short, short, long])), torch.zeros(1, dtype=torch.long)
+    expected = graph([inputs[name] for name in graph.names], asked)[2].numpy()
+    try:
+        session = onnxruntime.InferenceSession(content, options, ["CPUExecutionProvider"])
+        feed = {name: values.numpy() for name, values in (inputs | {"asked": asked}).items()}
+        agrees = np.allclose(session.run(["asked_logits"], feed)[0], expected, rtol=1e-2, atol=1e-2)
+    except Exception:  # ONNX Runtime's errors have no common base
+        agrees = False
+    if not agrees:
+        raise ModelError("its ONNX graph fails on other batch sizes or lengths; avoid Python loops and ints over those")

@@ -13,11 +13,12 @@ from hwr_lightning.errors import ConfigError, ModelError, abridge
 from hwr_lightning.inference.engine import Engine, OnnxEngine, is_onnx
 from hwr_lightning.ink.batch import InkBatch, pack
 from hwr_lightning.ink.sample import Strokes
+from hwr_lightning.plugins import load_plugins
 
 if TYPE_CHECKING:
-    from hwr_lightning.inference.stroke_order import OrderCheck
-    from hwr_lightning.models.scorer import Scorer
-    from hwr_lightning.text.line_model import Line
+    from hwr_lightning.core.line import Line
+    from hwr_lightning.core.scorer import Scorer
+    from hwr_lightning.methods.cube_search.stroke_order import OrderCheck
 
 _CHUNK = 128  # samples scored together; more would only leave the processor's cache
 _FEW_CLASSES = 300  # a restriction to no more than these has them all scored
@@ -48,8 +49,12 @@ class Recognizer:
         self._numbers = {label: index for index, label in enumerate(model.labels)}
 
     @classmethod
-    def load(cls, path: str | os.PathLike[str]) -> Self:
-        """Open a `.hwr` or `.onnx` file. Raises ModelError."""
+    def load(cls, path: str | os.PathLike[str], *, plugins: Iterable[str] = ()) -> Self:
+        """Open a `.hwr` or `.onnx` file. Raises ModelError.
+
+        plugins: modules of your own, to import first, that define the model's network, kind or features.
+        """
+        load_plugins(plugins)
         if is_onnx(Path(path)):
             return cls(OnnxEngine(Path(path)))
         from hwr_lightning.inference.model_file import load_model
@@ -89,8 +94,8 @@ class Recognizer:
     def recognize_line(self, strokes: Strokes, top_k: int = 10) -> "Line":
         """The text of one line, written from left to right, with up to `top_k` alternatives. It needs a text model."""
         model = self.model
-        from hwr_lightning.text.frame import LineFrame
-        from hwr_lightning.text.line_model import line_model
+        from hwr_lightning.methods.lattice_lines.frame import LineFrame
+        from hwr_lightning.methods.lattice_lines.model import line_model
 
         reader = line_model(model)
         return reader.read(reader.lattice(LineFrame(pack([strokes]))), _checked(top_k))
@@ -98,7 +103,7 @@ class Recognizer:
     def check_order(self, strokes: Strokes, label: str) -> "OrderCheck":
         """How the strokes compare with the standard way to write `label`. It needs a stroke-matching model."""
         model = self.model
-        from hwr_lightning.inference.stroke_order import check_order
+        from hwr_lightning.methods.cube_search.stroke_order import check_order
 
         return check_order(model, strokes, label)
 

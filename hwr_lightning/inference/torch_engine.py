@@ -3,9 +3,9 @@
 import numpy as np
 import torch
 
+from hwr_lightning.core.scorer import Scorer
 from hwr_lightning.inference.engine import Engine
 from hwr_lightning.ink.batch import InkBatch
-from hwr_lightning.models.scorer import Scorer
 
 
 class TorchEngine(Engine):
@@ -13,7 +13,7 @@ class TorchEngine(Engine):
 
     def __init__(self, model: Scorer) -> None:
         self.model, self.labels, self.description = model.eval(), model.labels, model.describe()
-        model.freeze()
+        model.optimize_for_inference()
 
     @torch.inference_mode()
     def shortlist(self, ink: InkBatch, count: int) -> tuple[np.ndarray, np.ndarray]:

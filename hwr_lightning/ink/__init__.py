@@ -1,1 +1,1 @@
-"""Samples, and compiled kernels that clean, resample, normalise and distort batches of them."""
+"""Samples, and numba kernels that clean, resample and normalise batches of them."""

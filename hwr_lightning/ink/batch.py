@@ -9,6 +9,9 @@ import numpy as np
 from hwr_lightning.errors import InkError
 from hwr_lightning.ink.sample import Strokes, as_arrays, check_finite
 
+# Two samples that differ in every count, for finding the shapes of features and for tracing a model.
+EXAMPLE_INK = ([[[0, 0], [9, 1]]], [[[1, 0], [1, 9]], [[1, 0], [9, 0], [9, 9]], [[1, 9], [9, 9]]])
+
 
 class InkBatch(NamedTuple):
     """Sample i owns strokes samples[i]:samples[i + 1]; stroke j owns points strokes[j]:strokes[j + 1].

@@ -1,1 +1,1 @@
-"""One LightningModule per method."""
+"""One package per method: model.py scores, module.py is the LightningModule, and the maths lies beside them."""

@@ -4,12 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from hwr_lightning.core.line import Line
+from hwr_lightning.core.scorer import Scorer
 from hwr_lightning.ink.batch import pack
 from hwr_lightning.ink.sample import Sample
 from hwr_lightning.ink.simplify import simplify
-from hwr_lightning.models.scorer import Scorer
-from hwr_lightning.text.frame import LineFrame
-from hwr_lightning.text.line_model import Line, line_model
+from hwr_lightning.methods.lattice_lines.frame import LineFrame
+from hwr_lightning.methods.lattice_lines.model import line_model
 
 _INK_HEIGHT, _MOST_WIDTH, _ROW = 90, 1100, 22
 _ROWS = 7

@@ -6,8 +6,8 @@ from pathlib import Path
 from PIL import Image, ImageDraw, ImageFont
 
 from hwr_lightning.atomic import atomic_write
-from hwr_lightning.inference.stroke_order import OrderCheck
 from hwr_lightning.ink.sample import Strokes
+from hwr_lightning.methods.cube_search.stroke_order import OrderCheck
 from hwr_lightning.reporting.drawing import ink_image, lay_out
 
 MOST_ROWS = 40

@@ -8,7 +8,8 @@ import jinja2
 from markupsafe import Markup
 
 from hwr_lightning.atomic import write_text
-from hwr_lightning.inference.evaluation import TOP_K, Evaluation, Tally
+from hwr_lightning.core.scorer import TOP_K
+from hwr_lightning.inference.evaluation import Evaluation, Tally
 from hwr_lightning.inference.line_evaluation import LineEvaluation
 from hwr_lightning.reporting.drawing import lay_out
 from hwr_lightning.reporting.lattice_picture import lattice_picture

@@ -8,6 +8,7 @@ from omegaconf import OmegaConf
 from pydantic import Field
 
 from hwr_lightning.errors import ConfigError
+from hwr_lightning.plugins import import_user_module
 from hwr_lightning.settings import Settings
 
 Base = TypeVar("Base")
@@ -42,6 +43,8 @@ class RunConfig(Settings):
     trainer: dict[str, Any]
     callbacks: dict[str, dict[str, Any] | None]
     logger: dict[str, Any] | None = None
+    plugins: list[str] = Field(default_factory=list)
+    defaults_version: int = 1
 
     def of_part(self, name: str) -> "RunConfig":
         """The run that trains a part: this run's data, seed and hardware, with the part's own method."""
@@ -64,6 +67,7 @@ def target_of(values: Mapping[str, Any], where: str, base: type[Base]) -> tuple[
     """The class that `_target_` names, and the other keys."""
     others = dict(values)
     name = others.pop("_target_", None)
+    import_user_module(str(name).partition(".")[0], f"{where}._target_={name}")
     try:
         target = get_object(str(name))
     except (ImportError, ValueError):

@@ -12,13 +12,17 @@ from pathlib import Path
 from typing import Any
 
 import hydra
+from hydra.core.config_store import ConfigStore
 from hydra.core.hydra_config import HydraConfig
 from hydra.errors import HydraException, MissingConfigException
 from hydra.types import RunMode
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import MISSING, DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
+from pydantic_core import to_jsonable_python
 
 from hwr_lightning.errors import ConfigError, HwrError
+from hwr_lightning.features.extractor import KINDS as FEATURE_KINDS
+from hwr_lightning.plugins import load_installed_plugins, load_plugins
 from hwr_lightning.training import overrides, run_folder
 from hwr_lightning.training.config import RunConfig, flatten
 
@@ -35,7 +39,7 @@ OmegaConf.register_new_resolver(
 def launch(arguments: Sequence[str]) -> None:
     """Do what `hwr train ARGUMENTS` says."""
     sweeping = bool({"-m", "--multirun", "hydra.mode=MULTIRUN"} & set(arguments))
-    arguments = [overrides.quote(argument, sweeping) for argument in arguments]
+    arguments = [overrides.quote(argument, sweeping) for argument in overrides.with_plugins_as_setting(arguments)]
     flags = [argument for argument in arguments if "=" not in argument or argument.startswith("-")]
     flags = [flag for flag in flags if not flag.startswith("~")]
     settings = [argument for argument in arguments if argument not in flags]
@@ -43,8 +47,10 @@ def launch(arguments: Sequence[str]) -> None:
     os.environ["HYDRA_FULL_ERROR"] = "1"  # so that Hydra raises, and prints no traceback of its own
     os.environ["HWR_CONFIG_FLAGS"] = shlex.join(_config_flags(flags))
     try:
+        settings = settings if sweeping else overrides.with_stored(settings)
+        _offer_plugin_features(overrides.plugins_in(settings))
         # Hydra's parser wants the overrides in one stretch, and before any flag that could take them as its value.
-        sys.argv = ["hwr train", *(settings if sweeping else overrides.with_stored(settings)), *flags]
+        sys.argv = ["hwr train", *settings, *flags]
         hydra.main(str(CONF), "config", version_base="1.3")(job if sweeping else _only_job)()
     except _Refusal as refusal:
         raise refusal.args[0] from None
@@ -54,6 +60,18 @@ def launch(arguments: Sequence[str]) -> None:
         sys.argv = argv
         os.environ.clear()
         os.environ.update(environment)
+
+
+def _offer_plugin_features(plugins: Sequence[str]) -> None:
+    """Let `features=NAME` choose a plug-in's features, without a YAML file."""
+    load_installed_plugins()
+    load_plugins(plugins)
+    for name, extractor in FEATURE_KINDS.added.items():
+        defaults = {
+            key: MISSING if field.is_required() else field.get_default(call_default_factory=True)
+            for key, field in extractor.model_fields.items()
+        }
+        ConfigStore.instance().store(name, {name: to_jsonable_python(defaults)}, "features")
 
 
 class _Refusal(BaseException):
@@ -79,6 +97,8 @@ def job(cfg: DictConfig) -> float:
     else:
         folder = run_folder.choose(config)
     own = [item for item in hydra_config.overrides.task if overrides.key_of(item) != "run_dir"]
+    typed = set(own) - set(run_folder.stored_overrides(folder))
+    config = run_folder.as_started(config, folder, [overrides.key_of(item) for item in typed])
 
     from hwr_lightning.training.processes import distributed_job  # slow imports, which a mistyped command is spared
     from hwr_lightning.training.run import train

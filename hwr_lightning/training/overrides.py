@@ -1,16 +1,20 @@
 """Command-line overrides, made fit for Hydra's grammar."""
 
+import argparse
 import re
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.errors import HydraException
 
+from hwr_lightning.errors import ConfigError
 from hwr_lightning.training.run_folder import stored_overrides
 
 _OVERRIDE = re.compile(r"([+~]*[\w.@/-]+)=(.*)", re.DOTALL | re.ASCII)
+_NETWORK_KEY = re.compile(r"(\w[\w.]*\.)?model\.network\.(?!_target_$)")
 _ONE_OFF = ("run_dir", "resume", "overwrite")
 
 
@@ -23,6 +27,9 @@ def quote(argument: str, sweeping: bool) -> str:
     if match is None or argument.startswith("-") or match[2][:1] in ("'", '"'):
         return argument
     key, value = match.groups()
+    if _NETWORK_KEY.match(key):  # no config lists the arguments of the user's network
+        key = f"++{key}"
+        argument = f"{key}={value}"
     if re.fullmatch(r"[\w./-]*", value, re.ASCII):
         return argument
     if _exists(value):
@@ -42,6 +49,25 @@ def with_stored(arguments: Sequence[str]) -> list[str]:
     folder = Path(str(OverridesParser.create().parse_override(f"run_dir={given['run_dir']}").value())).expanduser()
     stored = stored_overrides(folder)
     return [*(old for old in stored if key_of(old) not in (*given, *_ONE_OFF)), *arguments]
+
+
+def with_plugins_as_setting(arguments: Sequence[str]) -> list[str]:
+    """Turn each `--plugin NAME` into one `plugins=[...]`, which a run remembers and hands to its other processes."""
+    parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False, exit_on_error=False)
+    parser.add_argument("--plugin", action="append", default=[])
+    try:
+        known, others = parser.parse_known_args(arguments)
+    except argparse.ArgumentError as error:
+        raise ConfigError(str(error)) from None
+    names = [*plugins_in(others), *known.plugin]
+    return [*others, f"plugins=[{','.join(map(_quoted, names))}]"] if known.plugin else others
+
+
+def plugins_in(arguments: Sequence[str]) -> list[str]:
+    """The modules that the last `plugins=[...]` names."""
+    lists = [quote(argument, False) for argument in arguments if argument.startswith("plugins=[")]
+    names: Any = OverridesParser.create().parse_override(lists[-1]).value() if lists else []
+    return [str(name) for name in names]
 
 
 def key_of(override: str) -> str:

@@ -12,13 +12,14 @@ import torch
 from pytorch_lightning import Trainer
 from pytorch_lightning.utilities import rank_zero_only
 
+from hwr_lightning.core.module import Method, Task
+from hwr_lightning.core.scorer import Scorer
 from hwr_lightning.data.module import InkData
 from hwr_lightning.errors import ConfigError
 from hwr_lightning.features.featurizer import Featurizer
 from hwr_lightning.inference.checkpoint_file import read_checkpoint
-from hwr_lightning.inference.model_file import load_model, save_model
-from hwr_lightning.methods.method import Method, Task
-from hwr_lightning.models.scorer import Scorer
+from hwr_lightning.inference.model_file import check_storable, load_model, save_model
+from hwr_lightning.plugins import load_plugins
 from hwr_lightning.training import run_folder
 from hwr_lightning.training.checkpoints import EpochCheckpoint
 from hwr_lightning.training.config import RunConfig, target_of
@@ -49,6 +50,7 @@ def train(config: RunConfig, folder: Path, overrides: Sequence[str] = ()) -> dic
     data have been checked, so a mistyped command can simply be given again.
     """
     started, is_main = time.perf_counter(), rank_zero_only.rank == 0  # type: ignore[attr-defined]
+    load_plugins(config.plugins)
     check_device(config)
     if is_main:
         run_folder.check(folder, config)
@@ -101,23 +103,22 @@ def prepare(
     data = data_kind(data_kind.settings_type.parse(values, "data"), config.seed, start.labels if start else ())
     method_kind, values = target_of(config.model, "model", Method)
     starts = {name: method_kind.start_of_part(start, name) if start else None for name in config.parts}
-    parts = {name: _obtain_part(config, name, folder, occupy, own) for name, own in starts.items() if own or not start}
+    wanted = [name for name, own in starts.items() if own or not start]
+    from_files = {name: load_model(file) for name in wanted if (file := config.parts[name].file)}  # before any training
+    parts = {name: from_files.get(name) or _train_part(config, name, folder, occupy, starts[name]) for name in wanted}
 
     task = Task(data, start.features if start else Featurizer.parse(config.features), folder, start, parts)
     torch.manual_seed(config.seed)
     method = method_kind(task, method_kind.settings_type.parse(values, "model"))  # type: ignore[arg-type]
-    data.serve(method.model.features, method.passes)
+    check_storable(method.model)
+    data.serve(method.model.features, method.sampling)
     checkpoint, history = EpochCheckpoint(folder / "checkpoints"), History()
     trainer = make_trainer(config, method, [history, checkpoint])
     occupy()
     return Fit(method, data, trainer, checkpoint, history)
 
 
-def _obtain_part(
-    config: RunConfig, name: str, folder: Path, occupy: Callable[[], None], start: Scorer | None
-) -> Scorer:
-    if file := config.parts[name].file:
-        return load_model(file)
+def _train_part(config: RunConfig, name: str, folder: Path, occupy: Callable[[], None], start: Scorer | None) -> Scorer:
     part_config, part_folder = config.of_part(name), folder / "parts" / name
     fit = prepare(part_config, part_folder, occupy, start)
     _fit(fit, part_config, part_folder)

@@ -3,13 +3,14 @@
 import json
 import logging
 import shutil
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
+from typing import Any
 
 from filelock import FileLock, Timeout
-from omegaconf import OmegaConf
+from omegaconf import MISSING, OmegaConf
 
 from hwr_lightning.atomic import PARTIAL_SUFFIX, write_text
 from hwr_lightning.errors import ConfigError
@@ -22,7 +23,8 @@ _OVERRIDES = "overrides.json"
 _LOCK = ".lock"
 _OUTPUTS = ("checkpoints", "parts", "logs", "model.hwr", "metrics.json", "report.html", "example.jsonl")
 # Where and how long a run goes on may change when it resumes; what it learns may not.
-_MAY_CHANGE = ("run_dir", "resume", "overwrite", "metric", "compile", "trainer", "logger", "callbacks")
+_MAY_CHANGE = ("run_dir", "resume", "overwrite", "metric", "compile", "trainer", "logger", "callbacks", "plugins")
+_FROM_DEFAULTS = ("data", "features", "model", "parts", "trainer", "defaults_version")
 _MAY_CHANGE_IN_DATA = ("data.num_workers", "data.cache_dir")
 
 
@@ -52,14 +54,37 @@ def check(folder: Path, config: RunConfig) -> None:
             f"run_dir={folder}: already exists; choose another, or add resume=true to continue it "
             "or overwrite=true to replace it"
         )
-    try:
-        stored = dict(flatten(OmegaConf.to_container(OmegaConf.load(folder / CONFIG))))  # type: ignore[arg-type]
-    except Exception:  # YAML, OmegaConf and the file system each have their own
-        raise ConfigError(f"run_dir={folder}: no run to resume: {CONFIG} is missing or damaged") from None
+    stored = dict(flatten(_stored_config(folder).model_dump()))
     for key, value in flatten(config.model_dump()):
         fixed = key.partition(".")[0] not in _MAY_CHANGE and key not in _MAY_CHANGE_IN_DATA
         if fixed and stored.get(key, value) != value:
             raise ConfigError(f"run_dir={folder}: cannot resume with {key}={value}: the run has {stored[key]}")
+
+
+def as_started(config: RunConfig, folder: Path, typed: Collection[str]) -> RunConfig:
+    """The config with which to resume. A run that began under other defaults keeps the settings that it saved.
+
+    typed: the keys that this command sets anew. They stay as typed, for `check` to accept or refuse.
+    """
+    if not (config.resume and (folder / CONFIG).is_file()):
+        return config
+    stored = _stored_config(folder)
+    if stored.defaults_version == config.defaults_version:
+        return config
+    today = OmegaConf.create(config.model_dump())
+    resumed = OmegaConf.create(config.model_dump() | stored.model_dump(include=set(_FROM_DEFAULTS)))
+    for key in typed:
+        if (value := OmegaConf.select(today, key, default=MISSING)) is not MISSING:
+            OmegaConf.update(resumed, key, value)
+    values: Any = OmegaConf.to_container(resumed)
+    return RunConfig.parse(values, "")
+
+
+def _stored_config(folder: Path) -> RunConfig:
+    try:
+        return RunConfig.model_validate(OmegaConf.to_container(OmegaConf.load(folder / CONFIG)))
+    except Exception:  # YAML, OmegaConf, pydantic and the file system each have their own
+        raise ConfigError(f"run_dir={folder}: no run to resume: {CONFIG} is missing or damaged") from None
 
 
 @contextmanager

@@ -12,8 +12,8 @@ from pytorch_lightning.accelerators import CUDAAccelerator, MPSAccelerator
 from pytorch_lightning.callbacks import RichProgressBar
 from pytorch_lightning.utilities.exceptions import MisconfigurationException
 
+from hwr_lightning.core.module import Method
 from hwr_lightning.errors import ConfigError
-from hwr_lightning.methods.method import Method
 from hwr_lightning.training.checkpoints import SafeCheckpointIO
 from hwr_lightning.training.config import RunConfig, target_of
 

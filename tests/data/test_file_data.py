@@ -6,10 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hwr_lightning import ConfigError, Recognizer
-from hwr_lightning.data import kanjivg
 from hwr_lightning.data.file_data import FileData, FileSettings
 from hwr_lightning.data.splits import assign_folds, hold_out
-from hwr_lightning.data.template_source import guess_tree
+from hwr_lightning.synthesis import kanjivg
+from hwr_lightning.synthesis.template_source import guess_tree
 from tests.formats import layouts
 from tests.support import BOX, hwr, refused, synthetic, write_ink
 

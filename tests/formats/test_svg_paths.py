@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hwr_lightning import InkError
-from hwr_lightning.data.kanjivg import _files
 from hwr_lightning.formats.kanjivg import any_path_points, path_points
+from hwr_lightning.synthesis.kanjivg import _files
 
 
 def outcome(reader, data):

@@ -1,0 +1,10 @@
+_target_: hwr_lightning.methods.custom.module.CustomMethod
+network:
+  _target_: ???           # your nn.Module, as module.Name. Any other key here is an argument of its constructor
+label_smoothing: 0.1
+optimizer:
+  name: adamw             # adamw, adagrad, sgd
+  lr: 0.003
+  weight_decay: 0.05
+  schedule: linear        # constant, linear, cosine
+  warmup: 0.03            # fraction of the run

@@ -1,0 +1,1 @@
+"""What a language makes likely: character frequencies and n-grams."""

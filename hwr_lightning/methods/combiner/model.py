@@ -1,0 +1,96 @@
+"""Two or more recognisers, scoring the same candidates and combined (Zhu, Gao and Nakagawa 2011)."""
+
+from collections.abc import Mapping, Sequence
+
+import torch
+from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
+from torch import Tensor, nn
+
+from hwr_lightning.core.scorer import Inputs, Scorer, inputs_of
+from hwr_lightning.errors import ConfigError, ModelError
+from hwr_lightning.features.featurizer import Featurizer
+from hwr_lightning.methods.combiner.combination import combine, weight_count
+from hwr_lightning.settings import Settings
+
+_WIDEST_GAP = 200.0  # in calibrated log-odds; a class that a member cannot score is this far behind
+
+
+class CombinerSettings(Settings):
+    """See conf/model/mce_combiner.yaml for each key."""
+
+    coarse: str = "offline"
+    candidates: PositiveInt = 40
+    units: int = Field(0, ge=0, le=16)
+    compression: PositiveFloat = 3.0
+    prior_weight: NonNegativeFloat = 0.0
+
+
+class Combiner(Scorer):
+    """Every part is a member. `group_of` gives each class its row of `weights`."""
+
+    kind = "mce_combiner"
+    has_fixed_graph = True
+    settings_type = CombinerSettings
+    settings: CombinerSettings
+    group_of: Tensor
+    log_priors: Tensor | None
+    omega: Tensor
+    score_mean: Tensor
+    score_scale: Tensor
+
+    def __init__(
+        self,
+        labels: Sequence[str],
+        features: Featurizer,
+        settings: CombinerSettings,
+        parts: Mapping[str, Scorer] | None = None,
+    ) -> None:
+        super().__init__(labels, Featurizer({}), settings, parts)
+        if len(self.parts) < 2:
+            raise ConfigError("parts: a combiner needs two members or more")
+        if settings.coarse not in self.parts:
+            raise ConfigError(f"model.coarse={settings.coarse}: not one of the members, {', '.join(self.parts)}")
+        members = len(self.parts)
+        self.weights = nn.Parameter(torch.zeros(len(labels), weight_count(members, settings.units)))
+        self.register_buffer("group_of", torch.zeros(len(labels), dtype=torch.long))
+        self.register_buffer("log_priors", torch.zeros(len(labels)) if settings.prior_weight else None)
+        self.register_buffer("omega", torch.ones(()))
+        self.register_buffer("score_mean", torch.zeros(members))
+        self.register_buffer("score_scale", torch.ones(members))
+
+    def check(self) -> None:
+        if not (((self.group_of >= 0) & (self.group_of < len(self.weights))).all() and (self.score_scale > 0).all()):
+            raise ModelError("damaged: its groups or scales are impossible")
+
+    def member_scores(self, inputs: Inputs, count: int, extra: Tensor | None = None) -> tuple[Tensor, Tensor]:
+        """(scores (batch, m, members), classes (batch, m)) for the shared candidates, or for the `extra` ones.
+
+        A score says how far a class lies behind the member's best shared candidate, in calibrated log-odds. Large
+        gaps are compressed: a member that is lost is lost by a wide margin, and must not outvote the others.
+        Each score then gets the class's prior, if there is one.
+        """
+        known, shared = self.part(self.settings.coarse).ranked(inputs_of(self.settings.coarse, inputs), count)
+        asked, columns = shared if extra is None else torch.cat([shared, extra], 1), []
+        for name in self.parts:
+            member, has_answered = self.part(name), name == self.settings.coarse and extra is None
+            scores = (known if has_answered else member(inputs_of(name, inputs), asked)).float() / member.temperature
+            gaps = (scores[:, : shared.shape[1]].amax(1, keepdim=True) - scores).nan_to_num(_WIDEST_GAP)
+            columns.append(gaps.clamp(-_WIDEST_GAP, _WIDEST_GAP))
+        gaps, bend = torch.stack(columns, -1), self.settings.compression
+        scores = -bend * gaps.sign() * (gaps.abs() / bend).log1p()
+        if self.log_priors is not None:
+            scores = scores + self.settings.prior_weight * self.log_priors[asked, None]
+        return (scores, shared) if extra is None else (scores[:, shared.shape[1] :], extra)
+
+    def combined(self, scores: Tensor, classes: Tensor) -> Tensor:
+        normalised = (scores - self.score_mean) / self.score_scale
+        return combine(normalised, self.weights[self.group_of[classes]], self.settings.units, self.omega)
+
+    def shortlist(self, inputs: Inputs, count: int) -> tuple[Tensor, Tensor]:
+        scores, classes = self.member_scores(inputs, max(count, self.settings.candidates))
+        return self.combined(scores, classes), classes
+
+    def forward(self, inputs: Inputs, candidates: Tensor | None = None) -> Tensor:
+        if candidates is None:
+            return self.scatter_scores(*self.shortlist(inputs, 1))
+        return self.combined(*self.member_scores(inputs, self.settings.candidates, candidates))

@@ -1,0 +1,201 @@
+"""Stroke matching that is free of the number, order and direction of strokes.
+
+The input is a row of fragments. A path through the cube gives each run of fragments to one reference stroke, or to
+one half of it, in either direction; or it skips a fragment. Reference strokes that it never uses are missing.
+Each of these edit operations has a cost, which training learns.
+"""
+
+from typing import NamedTuple
+
+import torch
+from torch import Tensor, nn
+
+from hwr_lightning.core.scorer import FORBIDDEN
+from hwr_lightning.features.stroke_runs import Run
+from hwr_lightning.methods.cube_search.beam_search import Edges, shortest_route
+from hwr_lightning.methods.cube_search.edit_costs import ORDINARY, SLACK, EditCosts
+from hwr_lightning.methods.cube_search.flexible_kernels import MATCHED, SKIPPED, Pool, flexible_routes
+from hwr_lightning.methods.cube_search.references import FORMS, StrokeReferences
+
+
+class Steps(NamedTuple):
+    """Edges in terms of strokes. All are (batch, references, fragments, ...), by the fragment that they end with.
+
+    slot: which run. stroke: its place in the reference. form: 0 for the whole stroke, 1 or 2 for a half.
+    """
+
+    slot: Tensor
+    backwards: Tensor
+    stroke: Tensor
+    form: Tensor
+
+
+class FlexibleMatch(NamedTuple):
+    """distance: (batch, references). taken: (batch, references, fragments), where the best path takes `steps`."""
+
+    distance: Tensor
+    taken: Tensor
+    steps: Steps
+
+
+class FlexibleMatcher(nn.Module):
+    compiled = True  # whether the CPU uses `flexible_kernels`
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.log_prices = nn.Parameter(torch.tensor(EditCosts()).log())
+
+    def forward(
+        self,
+        runs: Tensor,
+        strokes: Tensor,
+        table: StrokeReferences,
+        band: int,
+        width: int,
+        choices: int | None,
+        temperature: float,
+    ) -> FlexibleMatch:
+        """runs: (batch, fragments, slots, columns). strokes: (batch, references, n) in the pool, padded with -1.
+
+        width: of the beam. choices: how many ways to end a run at each fragment get a closer look; None is all.
+        """
+        edit_costs = self.log_prices.exp()
+        on_cpu = runs.is_cpu and runs.dtype == edit_costs.dtype == torch.float32
+        if self.compiled and on_cpu and choices and not temperature:
+            distance, taken, skipped, steps = _compiled(runs, strokes, table, edit_costs, band, width, choices)
+        else:
+            distance, taken, skipped, steps = _batched(
+                _Costs(runs, strokes, table, EditCosts(*edit_costs), band), width, choices, temperature
+            )
+        if torch.is_grad_enabled() and not temperature:  # only the best path needs a graph
+            costs = _Costs(runs, strokes, table, EditCosts(*edit_costs), band)
+            paid = torch.where(taken, (costs.of(steps) - costs.saved(steps))[..., 0], costs.skip[:, None] * skipped)
+            distance = paid.sum(-1) + costs.missing.sum(-1)
+        return FlexibleMatch(distance, taken, Steps(*(values[..., 0] for values in steps)))
+
+
+_Found = tuple[Tensor, Tensor, Tensor, Steps]  # the distance, where a step is taken, where one is skipped, and which
+
+
+@torch.compiler.disable
+def _compiled(
+    runs: Tensor, strokes: Tensor, table: StrokeReferences, edit_costs: Tensor, band: int, width: int, choices: int
+) -> _Found:
+    pool = Pool(*(getattr(table, name).numpy(force=True) for name in Pool._fields))
+    found = flexible_routes(
+        runs.contiguous().numpy(),
+        strokes.contiguous().numpy(),
+        pool,
+        EditCosts(*edit_costs.tolist()),
+        band,
+        width,
+        choices,
+    )
+    distance, routes = map(torch.from_numpy, found)
+    what, slot, backwards, stroke, form = routes.split(1, -1)
+    return distance, what[..., 0] == MATCHED, what[..., 0] == SKIPPED, Steps(slot, backwards == 1, stroke, form)
+
+
+def _batched(costs: "_Costs", width: int, choices: int | None, temperature: float) -> _Found:
+    pairs = costs.strokes.shape[:2]
+    with torch.no_grad():
+        steps = costs.promising(choices) if choices else costs.every_step()
+    with torch.set_grad_enabled(torch.is_grad_enabled() and temperature > 0):
+        lengths = costs.present.sum(1).repeat_interleave(pairs[1])
+        distance, edge = shortest_route(costs.edges(steps), lengths, width, temperature)
+    edge, count = edge.unflatten(0, pairs), steps.slot.shape[-1]  # the edge after these is the skip
+    steps = Steps(*(values.gather(-1, edge.clamp(0, count - 1)[..., None]) for values in steps))
+    return distance.view(pairs) + costs.missing.sum(-1), (edge >= 0) & (edge < count), edge == count, steps
+
+
+class _Costs:
+    """What each step costs, for one batch."""
+
+    def __init__(self, runs: Tensor, strokes: Tensor, table: StrokeReferences, edit: EditCosts, band: int) -> None:
+        self.table, self.edit, self.band = table, edit, band
+        self.strokes, self.real = strokes.clamp_min(0), strokes >= 0
+        self.length = runs[..., Run.LENGTH]
+        self.start = runs[..., Run.START].long()
+        self.points = runs[..., Run.POINTS :].unflatten(-1, (-1, 2))
+        lifts = runs[..., Run.LAST_STROKE] - runs[..., Run.FIRST_STROKE]
+        edits = edit.open_end * runs[..., Run.OPEN_ENDS] + edit.lift * lifts + edit.gap * runs[..., Run.GAP]
+        self.surcharge = edits.masked_fill(runs[..., Run.EXISTS] == 0, FORBIDDEN)
+
+        fragment = torch.where(runs[:, :, 1, Run.EXISTS, None] > 0, runs[:, :, 1], runs[:, :, 0])
+        self.present, kind = fragment[..., Run.EXISTS] > 0, fragment[..., Run.OPEN_ENDS].long()
+        fixed = torch.stack([edit.extra, edit.hook, edit.ligature])
+        by_length = torch.stack([edit.extra_length, edit.hook_length, edit.ligature_length])
+        self.skip = (fixed[kind] + by_length[kind] * fragment[..., Run.LENGTH]) * self.present
+
+        lengths = table.length(self.strokes, 0)
+        own = nn.functional.embedding(self.strokes, table.log_missing[:, None])[..., 0].exp()
+        self.missing = (edit.missing + edit.missing_length * lengths) * own * self.real
+
+    def every_step(self) -> Steps:
+        batch, fragments, slots = self.start.shape
+        references, n = self.strokes.shape[1:]
+        grid = torch.cartesian_prod(*(torch.arange(size, device=self.start.device) for size in (slots, 2, n, FORMS)))
+        slot, backwards, stroke, form = (column.repeat(batch, references, fragments, 1) for column in grid.T)
+        return Steps(slot, backwards == 1, stroke, form)
+
+    def promising(self, choices: int) -> Steps:
+        """For each fragment, the forms of strokes that some run ending there fits best, judged without warping."""
+        batch, fragments, slots = self.start.shape
+        references, n = self.strokes.shape[1:]
+        both_ways = torch.stack([self.points, self.points.flip(-2)], 3)
+        rough = self.table.rigid_distances(both_ways.flatten(1, 3), self.strokes.flatten(1))
+        # A longer run earns what its fragments would cost otherwise: skipped, or matched with some other stroke.
+        skipped = nn.functional.pad(self.skip.clamp_max(ORDINARY).cumsum(1), (1, 0))
+        spared = skipped[:, 1:, None] - skipped.gather(1, self.start.flatten(1)).view_as(self.start)
+        ways = (self.surcharge - spared)[..., None] + self.edit.reversed * torch.arange(2, device=rough.device)
+        rough = rough.add_(ways.view(batch, -1, 1, 1)).view(batch, fragments, 2 * slots, FORMS, references, n)
+        free = SLACK * self.table.length(self.strokes[:, None], torch.arange(FORMS, device=rough.device)[:, None, None])
+        lengths = self.length.repeat_interleave(2, -1)[..., None, None, None]
+        rough.add_((lengths - free[:, None, None]).relu_().mul_(self.edit.surplus_length))
+        half = torch.where(self.table.cornered[self.strokes], self.edit.half, FORBIDDEN)
+        by_form = torch.stack([torch.zeros_like(half), half, half], 1).masked_fill(~self.real[:, None], FORBIDDEN)
+        best = (rough.amin(2) + by_form[:, None]).permute(0, 3, 1, 2, 4).flatten(3)
+        column = best.topk(min(choices, FORMS * n), largest=False, sorted=False).indices
+        form, stroke = column // n, column % n
+        place = (form * references + torch.arange(references, device=form.device)[:, None, None]) * n + stroke
+        index = place.transpose(1, 2).reshape(batch, fragments, 1, -1).expand(-1, -1, 2 * slots, -1)
+        way = rough.flatten(3).gather(3, index).mT.contiguous().argmin(3).unflatten(2, (references, -1)).transpose(1, 2)
+        return Steps(way // 2, way % 2 == 1, stroke, form)
+
+    def _run(self, values: Tensor, steps: Steps) -> Tensor:
+        """(batch, fragments, slots, ...) at each step's run."""
+        batch, fragments, slots = self.start.shape
+        rows = torch.arange(batch * fragments, device=values.device).view(batch, 1, fragments, 1) * slots + steps.slot
+        return values.flatten(0, 2).index_select(0, rows.flatten()).unflatten(0, rows.shape)
+
+    def _stroke(self, values: Tensor, steps: Steps) -> Tensor:
+        """(batch, references, n) at each step's stroke."""
+        return values.gather(2, steps.stroke.flatten(2)).view(steps.stroke.shape)
+
+    def of(self, steps: Steps) -> Tensor:
+        ink, strokes, is_half = self._run(self.points, steps), self._stroke(self.strokes, steps), steps.form > 0
+        ink = torch.where(steps.backwards[..., None, None], ink.flip(-2), ink)
+        cost = self.table.distance(ink, strokes, steps.form, self.band) + self._run(self.surcharge, steps)
+        surplus = (self._run(self.length, steps) - SLACK * self.table.length(strokes, steps.form)).relu()
+        cost = (
+            cost + self.edit.surplus_length * surplus + self.edit.reversed * steps.backwards + self.edit.half * is_half
+        )
+        return cost.masked_fill(~self._stroke(self.real, steps) | (is_half & ~self.table.cornered[strokes]), FORBIDDEN)
+
+    def saved(self, steps: Steps) -> Tensor:
+        """A path starts out owing for every stroke as missing; a step pays off its stroke, or half of it."""
+        return self._stroke(self.missing, steps) / (1 + (steps.form > 0))
+
+    def edges(self, steps: Steps) -> Edges:
+        cost, saved, is_half = self.of(steps), self.saved(steps), steps.form > 0
+        # While pruning, a stroke that is still free should count for what it will cost at best, not as missing.
+        best = self.missing.detach().scatter_reduce(
+            2, steps.stroke.flatten(2), (cost.detach() * (1 + is_half)).flatten(2), "amin"
+        )
+        credit = saved.detach() - self._stroke(best, steps) / (1 + is_half)
+        uses = torch.where(is_half, steps.form, 3) << 2 * steps.stroke
+        nothing = torch.zeros_like(uses[..., :1])
+        positions = torch.arange(uses.shape[2], device=uses.device)[:, None]
+        matches = (cost - saved, self._run(self.start, steps), uses, credit)
+        skips = (self.skip[:, None, :, None] + nothing, positions + nothing, nothing, nothing.to(cost.dtype))
+        return Edges(*(torch.cat(pair, -1).flatten(0, 1) for pair in zip(matches, skips, strict=True)))

@@ -1,0 +1,87 @@
+"""Stroke matching, with references and edit costs refined by gradient against competitor classes."""
+
+import torch
+from pydantic import NonNegativeFloat, PositiveInt
+from torch import Tensor
+
+from hwr_lightning.core.gradient_module import GradientMethod, OptimizerSettings
+from hwr_lightning.core.losses import bounded_competitor_loss
+from hwr_lightning.core.module import Task
+from hwr_lightning.core.references import ReferenceSettings
+from hwr_lightning.data.loading import Batch
+from hwr_lightning.features.stroke_runs import StrokeRuns
+from hwr_lightning.methods.cube_search.exact_search import MAX_EXACT_STROKES, cube_search
+from hwr_lightning.methods.cube_search.model import StrokeMatcher, StrokeMatcherSettings
+from hwr_lightning.methods.cube_search.reference_building import append_references, build_references
+from hwr_lightning.methods.cube_search.references import TableSizes
+from hwr_lightning.settings import Settings
+
+_OWN = ("references.shapes", "references.log_weights", "references.log_missing")
+
+
+class CubeSearchRates(Settings):
+    """Each group's learning rate over the optimiser's; 0 freezes it."""
+
+    shapes: NonNegativeFloat = 0.02
+    weights: NonNegativeFloat = 0.5
+    prices: NonNegativeFloat = 0.5
+
+
+class CubeSearchTrainConfig(StrokeMatcherSettings, ReferenceSettings):
+    """See conf/model/cube_search.yaml for each key."""
+
+    sharing: NonNegativeFloat = 0.04
+    rivals: PositiveInt = 4
+    optimizer: OptimizerSettings = OptimizerSettings()
+    rates: CubeSearchRates = CubeSearchRates()
+
+
+class CubeSearchMethod(GradientMethod):
+    """Fine-tuning adds references for new classes, and moves only strokes that no other class uses."""
+
+    settings_type = CubeSearchTrainConfig
+    full_precision = True
+    model: StrokeMatcher
+    movable: Tensor
+
+    def __init__(self, task: Task, settings: CubeSearchTrainConfig) -> None:
+        start = task.start_as(StrokeMatcher)
+        extractor = task.features.only("runs", StrokeRuns)
+        tensors = dict(start.references.state_dict()) if start else {}
+        if allographs := settings.initial_references(task.data, start, variants=False):
+            new = build_references(allographs, extractor, settings.sharing)
+            tensors = append_references(tensors, new) if start else new
+        references, longest = tensors["strokes_of"].shape
+        sizes = TableSizes(
+            strokes=len(tensors["shapes"]),
+            references=references,
+            per_class=tensors["of_class"].shape[1],
+            longest=longest,
+        )
+        own = task.model_settings(settings, sizes=sizes)
+        if own.search == "exact" and longest > MAX_EXACT_STROKES:
+            cube_search(torch.zeros(1, longest, longest), torch.tensor([longest]))  # refuses now, not in mid-epoch
+        model = StrokeMatcher(task.data.labels, task.features, own, task.checked_parts())
+        model.references.load_state_dict(model.references.state_dict() | tensors)
+        if start:
+            model.flexible.load_state_dict(start.flexible.state_dict())
+        super().__init__(task, model, settings.optimizer)
+        self.settings = settings
+
+        held = tensors["strokes_of"][tensors["of_class"][~task.trained_classes()]].flatten()
+        movable = torch.ones(sizes.strokes, dtype=torch.bool).index_fill(0, held[held >= 0], False)
+        self.register_buffer("movable", movable, persistent=False)
+        rates, common = settings.rates, settings.rates.prices * (start is None)
+        scales = dict(zip(_OWN, (rates.shapes, rates.weights, rates.weights), strict=True))
+        scales |= {"references.log_shared_weights": common, "flexible.log_prices": common}
+        self.train_only(scales)
+
+    def losses(self, batch: Batch) -> Tensor:
+        scores = self.model(batch.inputs, self.model.competitors(batch.inputs, batch.targets, self.settings.rivals))
+        # A search with a fixed stroke count may find nothing to compare, and there must still be a graph.
+        return bounded_competitor_loss(scores) + 0 * sum(
+            p.flatten()[0] for p in self.model.parameters() if p.requires_grad
+        )
+
+    def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:
+        self.hold_rows(_OWN, ~self.movable)

@@ -1,0 +1,1 @@
+"""Any `nn.Module` of the user's, as a recogniser."""

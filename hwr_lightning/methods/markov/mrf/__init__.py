@@ -1,0 +1,1 @@
+"""The Markov random field of Zhu, Gao and Nakagawa (2011)."""

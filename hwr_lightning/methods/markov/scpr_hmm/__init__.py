@@ -1,0 +1,1 @@
+"""Character HMMs from shared sub-patterns (Tokuno et al. 2006)."""

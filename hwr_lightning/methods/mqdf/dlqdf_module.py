@@ -1,0 +1,96 @@
+"""DLQDF (Liu, Sako and Fujisawa 2004): MQDF, tuned by gradient to tell each class from its competitors."""
+
+import copy
+from typing import Literal
+
+import torch
+from pydantic import NonNegativeFloat, PositiveFloat, PositiveInt
+from torch import Tensor
+
+from hwr_lightning.core.gradient_module import GradientMethod, OptimizerSettings
+from hwr_lightning.core.losses import competitor_cross_entropy, minimum_classification_error
+from hwr_lightning.core.module import Task
+from hwr_lightning.core.scorer import Scorer
+from hwr_lightning.data.loading import Batch
+from hwr_lightning.methods.mqdf.model import Mqdf
+from hwr_lightning.methods.mqdf.quadratic import orthonormalize
+from hwr_lightning.settings import Settings
+
+_LOSSES = {"cross_entropy": competitor_cross_entropy, "mce": minimum_classification_error}
+_PER_CLASS = ("means", "axes", "log_eigenvalues")
+
+
+class DlqdfRates(Settings):
+    """Each group's learning rate over the optimiser's; 0 freezes it."""
+
+    means: NonNegativeFloat = 1.0
+    axes: NonNegativeFloat = 0.05
+    eigenvalues: NonNegativeFloat = 0.5
+    projection: NonNegativeFloat = 0.1
+
+
+class DlqdfTrainConfig(Settings):
+    """See conf/model/dlqdf.yaml for each key."""
+
+    optimizer: OptimizerSettings = OptimizerSettings()
+    rates: DlqdfRates = DlqdfRates()
+    loss: Literal["cross_entropy", "mce"] = "cross_entropy"
+    rivals: PositiveInt = 3
+    softness: PositiveFloat = 6.0
+    likelihood: NonNegativeFloat = 0.0
+
+
+class DlqdfMethod(GradientMethod):
+    """Starts from the part `base`, and ends as an ordinary MQDF.
+
+    Eigenvalues are learnt as logarithms and the axes are made orthonormal again after each step, so every class
+    stays a Gaussian. When fine-tuning, only the classes that have training samples move.
+    """
+
+    settings_type = DlqdfTrainConfig
+    full_precision = True
+    model: Mqdf
+    movable: Tensor
+
+    def __init__(self, task: Task, settings: DlqdfTrainConfig) -> None:
+        base = task.part("base", Mqdf)
+        super().__init__(task, copy.deepcopy(base).train(), settings.optimizer)
+        self.settings = settings
+        self.loss_temperature = settings.softness * float(base.temperature)
+        self.register_buffer("movable", task.trained_classes(), persistent=False)
+        rates, shared = settings.rates, task.start is None
+        scales = {
+            "means": rates.means,
+            "axes": rates.axes,
+            "log_eigenvalues": rates.eigenvalues,
+            "log_minor": rates.eigenvalues / 10 * shared,  # every sample moves it, but a class only now and then
+            "projection": rates.projection * shared,
+        }
+        self.train_only(scales)
+
+    @classmethod
+    def start_of_part(cls, start: Scorer, name: str) -> Scorer:
+        return start
+
+    def losses(self, batch: Batch) -> Tensor:
+        x, targets = self.model.project(batch.inputs), batch.targets[:, None]
+        with torch.no_grad():
+            candidates = self.model.coarse(x, self.model.settings.candidates)
+            wrong = self.model.score(x, candidates).masked_fill(candidates == targets, -torch.inf)
+            count = max(min(self.settings.rivals, candidates.shape[1] - 1), 1)
+            competitors = candidates.gather(1, wrong.topk(count).indices)
+        scores = self.model.score(x, torch.cat([targets, competitors], 1)) / self.loss_temperature
+        losses = _LOSSES[self.settings.loss](scores[:, 0], scores[:, 1:])
+        if self.settings.likelihood:  # on fixed features: a projection could raise the likelihood by shrinking
+            losses = losses - self.settings.likelihood * self.model.score(x.detach(), targets)[:, 0] / x.shape[1]
+        return losses
+
+    def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:
+        self.hold_rows(_PER_CLASS, ~self.movable)
+
+    @torch.no_grad()
+    def on_train_batch_end(self, outputs: object, batch: Batch, batch_index: int) -> None:
+        if self.model.axes.requires_grad:
+            for axes in self.model.axes.split(256):  # pieces that stay in the cache
+                axes.copy_(orthonormalize(axes, 4 if self.is_last_batch(batch_index) else 1))
+        self.model.refresh()

@@ -1,0 +1,122 @@
+"""Direction features, a Fisher projection, a Euclidean coarse stage, and MQDF on its candidates."""
+
+from collections.abc import Sequence
+
+import torch
+from pydantic import Field, NonNegativeInt, PositiveInt
+from torch import Tensor, nn
+
+from hwr_lightning.core.scorer import Inputs, Scorer
+from hwr_lightning.errors import ConfigError
+from hwr_lightning.features.direction import DirectionFeatures
+from hwr_lightning.features.featurizer import Featurizer
+from hwr_lightning.methods.mqdf.kernels import CompactLinear, CompactMqdf
+from hwr_lightning.methods.mqdf.quadratic import mqdf_distances, nearest_among, nearest_means
+from hwr_lightning.settings import Settings
+
+
+class MqdfSettings(Settings):
+    """With two coarse layers, the first keeps `pool` classes by their leading `pool_dims` dimensions alone."""
+
+    dims: PositiveInt = 160
+    axes: NonNegativeInt = 32
+    candidates: PositiveInt = 40
+    coarse_layers: int = Field(1, ge=1, le=2)
+    pool: PositiveInt = 200
+    pool_dims: PositiveInt = 48
+
+
+class Mqdf(Scorer):
+    """Each class is a Gaussian with a few principal axes of its own, and one shared variance in all other directions.
+
+    The score is the log-density without its constant. Call `refresh` after changing `means`.
+    """
+
+    kind = "mqdf"
+    has_fixed_graph = True
+    settings_type = MqdfSettings
+    settings: MqdfSettings
+    coarse_weight: Tensor
+    coarse_bias: Tensor
+    _projecting: CompactLinear  # set together with `_compact`
+
+    def __init__(self, labels: Sequence[str], features: Featurizer, settings: MqdfSettings) -> None:
+        super().__init__(labels, features, settings)
+        size = features.only("direction", DirectionFeatures).size
+        if settings.dims > size:
+            raise ConfigError(f"model.dims={settings.dims}: the features have only {size}")
+        self._compact: CompactMqdf | None = None
+        classes, dims, axes = len(labels), settings.dims, min(settings.axes, settings.dims)
+        self.centre = nn.Parameter(torch.zeros(size))
+        self.projection = nn.Parameter(torch.zeros(size, dims))
+        self.means = nn.Parameter(torch.zeros(classes, dims))
+        self.axes = nn.Parameter(torch.zeros(classes, dims, axes))
+        self.log_eigenvalues = nn.Parameter(torch.zeros(classes, axes))
+        self.log_minor = nn.Parameter(torch.zeros(()))
+        coarse_dims = dims if settings.coarse_layers == 1 else min(dims, settings.pool_dims)
+        self.register_buffer("coarse_weight", torch.zeros(coarse_dims, classes))
+        self.register_buffer("coarse_bias", torch.zeros(classes))
+
+    @torch.no_grad()
+    def refresh(self) -> None:
+        """Bring the coarse stage up to date with the means."""
+        self._compact = None
+        self.coarse_weight.copy_(self.means.T[: len(self.coarse_weight)])
+        self.coarse_bias.copy_(self.coarse_weight.square().sum(0) / -2)
+
+    @torch.no_grad()
+    def keep_axes(self, count: int) -> None:
+        """Drop all but each class's `count` strongest axes."""
+        if count < self.axes.shape[-1]:
+            self._compact = None
+            values, strongest = self.log_eigenvalues.topk(count)
+            self.axes = nn.Parameter(self.axes.gather(2, strongest[:, None].expand(-1, self.axes.shape[1], -1)))
+            self.log_eigenvalues, self.settings = nn.Parameter(values), self.settings.model_copy(update={"axes": count})
+
+    def optimize_for_inference(self) -> None:
+        if self.means.is_cpu:
+            gaussians = self.means, self.axes, self.log_eigenvalues, self.log_minor
+            self._compact = CompactMqdf(*gaussians, self.coarse_weight, self.coarse_bias)
+            self._projecting = CompactLinear(self.projection, -self.centre @ self.projection)
+
+    def _nearest(self, x: Tensor, count: int) -> Tensor:
+        if self._compact and self._compact.applies(x):
+            return self._compact.nearest_means(x, count)
+        return nearest_means(x, self.coarse_weight, self.coarse_bias, count)
+
+    def project(self, inputs: Inputs) -> Tensor:
+        """(batch, dims)."""
+        if self._compact and self._compact.applies(inputs["direction"]):
+            return torch.from_numpy(self._projecting(inputs["direction"].numpy()))
+        return (inputs["direction"] - self.centre) @ self.projection
+
+    def coarse(self, x: Tensor, count: int) -> Tensor:
+        """(batch, count): the classes whose means are nearest to projected features, in no order."""
+        classes, x = len(self.labels), x.detach()
+        count = min(count, classes)
+        if self.settings.coarse_layers == 1:
+            return self._nearest(x, count)
+        size = min(max(self.settings.pool, count), classes)
+        pool = self._nearest(x[:, : len(self.coarse_weight)], size)
+        return nearest_among(x, self.means.detach(), pool, count)
+
+    def score(self, x: Tensor, candidates: Tensor) -> Tensor:
+        """(batch, m) for projected features."""
+        if self._compact and self._compact.applies(x):
+            return self._compact.distances(x, candidates) * -0.5
+        return mqdf_distances(x, candidates, self.means, self.axes, self.log_eigenvalues, self.log_minor) * -0.5
+
+    def shortlist(self, inputs: Inputs, count: int) -> tuple[Tensor, Tensor]:
+        x = self.project(inputs)
+        candidates = self.coarse(x, max(count, self.settings.candidates))
+        return self.score(x, candidates), candidates
+
+    def best(self, inputs: Inputs, count: int) -> Tensor:
+        if count < self.settings.candidates:
+            return super().best(inputs, count)
+        return self.coarse(self.project(inputs), count)  # scoring them would not change which they are
+
+    def forward(self, inputs: Inputs, candidates: Tensor | None = None) -> Tensor:
+        if candidates is not None:
+            return self.score(self.project(inputs), candidates)
+        return self.scatter_scores(*self.shortlist(inputs, 1))

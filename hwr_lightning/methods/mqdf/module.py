@@ -1,0 +1,131 @@
+"""MQDF in closed form, from two passes over the data. Memory depends on the classes, not on the samples."""
+
+import logging
+
+import torch
+from pydantic import Field, NonNegativeFloat, PositiveFloat
+from torch import Tensor
+
+from hwr_lightning.core.direct_module import DirectMethod
+from hwr_lightning.core.module import Task
+from hwr_lightning.data.loading import IGNORE, Batch
+from hwr_lightning.methods.mqdf.gaussians import (
+    add_class_scatter,
+    fisher_projection,
+    principal_axes,
+    shrunk_covariances,
+)
+from hwr_lightning.methods.mqdf.model import Mqdf, MqdfSettings
+from hwr_lightning.settings import Fraction
+
+logger = logging.getLogger(__name__)
+_LEAST_VARIANCE = 0.05  # Fisher's scaling makes 1 typical; one sample per class would give 0
+_CLASSES_AT_ONCE = 128
+
+
+class MqdfTrainConfig(MqdfSettings):
+    """See conf/model/mqdf.yaml for each key."""
+
+    ridge: PositiveFloat = 0.01
+    shrinkage: Fraction = 0.2
+    prior_samples: NonNegativeFloat = 10
+    minor: float = Field(0.8, gt=0, le=10)
+    adaptation: Fraction = 0.25
+
+
+class MqdfMethod(DirectMethod):
+    """Epoch 0 finds the projection, from a share of the samples; epoch 1 finds each class's Gaussian in that space.
+
+    Fine-tuning keeps the projection and makes the second pass alone. It changes only the classes that have samples.
+    """
+
+    settings_type = MqdfTrainConfig
+    model: Mqdf
+
+    def __init__(self, task: Task, settings: MqdfTrainConfig) -> None:
+        start = task.start_as(Mqdf)
+        super().__init__(task, Mqdf(task.data.labels, task.features, task.model_settings(settings)))
+        self.settings = settings
+        self.epochs, self.sampling = 1 if start else 2, self.sampling._replace(thinned=0 if start else 1)
+        self.old_classes = len(start.labels) if start else 0
+        if start:
+            self.warm_start(start)
+
+    @property
+    def finding_projection(self) -> bool:
+        return self.current_epoch == 0 and not self.old_classes
+
+    def on_train_epoch_start(self) -> None:
+        classes, dims = self.model.means.shape
+        self.counts = torch.zeros(classes, dtype=torch.long, device=self.device)
+        if self.finding_projection:
+            size, precise = len(self.model.centre), torch.float32 if self.device.type == "mps" else torch.float64
+            self.sums = torch.zeros(classes, size, dtype=precise, device=self.device)
+            self.scatter = torch.zeros(size, size, dtype=precise, device=self.device)
+        else:
+            self.sums = torch.zeros(classes, dims, device=self.device)
+            self.scatter = torch.zeros(classes, dims, dims, device=self.device)
+
+    def accumulate(self, batch: Batch) -> None:
+        counted = batch.targets != IGNORE
+        targets = batch.targets[counted]
+        if self.finding_projection:
+            x = batch.inputs["direction"][counted]
+            self.scatter += x.T @ x  # single precision is enough for one batch, though not for their sum
+        else:  # offsets from the first pass's means are small, so single precision is enough
+            x = self.model.project(batch.inputs)[counted] - self.model.means[targets]
+            add_class_scatter(self.scatter, x, targets)
+        self.sums.index_add_(0, targets, x.to(self.sums.dtype))
+        self.counts += targets.bincount(minlength=len(self.counts))
+
+    def estimate(self) -> None:
+        counts, sums, scatter = (self.all_reduce(part).cpu() for part in (self.counts, self.sums, self.scatter))
+        del self.counts, self.sums, self.scatter
+        (self._fit_projection if self.finding_projection else self._fit_classes)(counts, sums, scatter)
+        self.model.refresh()
+
+    def _fit_projection(self, counts: Tensor, sums: Tensor, scatter: Tensor) -> None:
+        if absent := int((counts == 0).sum()):
+            logger.warning(f"{absent:,} class(es) had no training sample, and will not be recognised")
+        counts, sums, scatter = counts.double(), sums.double(), scatter.double()
+        projection = fisher_projection(counts, sums, scatter, self.settings.dims, self.settings.ridge)
+        centre = sums.sum(0) / counts.sum()
+        means = (sums / counts.clamp_min(1)[:, None] - centre) @ projection
+        self.model.centre.copy_(centre.float())
+        self.model.projection.copy_(projection.float())
+        self.model.means.copy_(means.float().masked_fill(counts[:, None] == 0, 1e4))  # out of every sample's reach
+
+    def _fit_classes(self, counts: Tensor, sums: Tensor, scatter: Tensor) -> None:
+        settings, n = self.settings, counts.float()
+        shift = sums / n.clamp_min(1)[:, None]
+        scatter.baddbmm_(sums[:, :, None], shift[:, None], alpha=-1)
+        if self.old_classes:
+            pooled = torch.stack([self._covariances(rows).sum(0) for rows in _chunks(self.old_classes)]).sum(0)
+            pooled /= self.old_classes
+        else:
+            pooled = scatter.sum(0) / n.sum()
+            self.model.log_minor.copy_((settings.minor * pooled.diagonal().mean().clamp_min(_LEAST_VARIANCE)).log())
+        for rows in _chunks(len(n)):
+            rows = rows[counts[rows] > 0]
+            size = n[rows, None, None]
+            covariances = shrunk_covariances(scatter[rows], n[rows], pooled, settings.shrinkage, settings.prior_samples)
+            moves = shift[rows, :, None]
+            if self.old_classes:  # a known class becomes the one Gaussian nearest to a mixture of old and new
+                new = settings.adaptation * size / (size + settings.prior_samples)
+                new[rows >= self.old_classes] = 1
+                covariances = new * covariances + (1 - new) * (self._covariances(rows) + new * moves @ moves.mT)
+                moves = new * moves
+            values, vectors = principal_axes(covariances, self.model.axes.shape[-1])
+            self.model.means[rows] += moves[..., 0].to(self.device)
+            self.model.axes[rows] = vectors.to(self.device)
+            self.model.log_eigenvalues[rows] = values.clamp_min(0).log().to(self.device).maximum(self.model.log_minor)
+
+    def _covariances(self, rows: Tensor) -> Tensor:
+        """(rows, dims, dims) on the CPU: what the model's classes stand for now."""
+        axes, minor = self.model.axes[rows], self.model.log_minor.exp()
+        major = (axes * (self.model.log_eigenvalues[rows].exp() - minor)[:, None]) @ axes.mT
+        return (major + minor * torch.eye(axes.shape[1], device=self.device)).cpu()
+
+
+def _chunks(classes: int) -> tuple[Tensor, ...]:
+    return torch.arange(classes).split(_CLASSES_AT_ONCE)

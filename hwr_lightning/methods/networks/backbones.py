@@ -1,0 +1,189 @@
+"""The architectures: each turns a sample's features into one vector, for the classifier in model.py.
+
+Those of Hu et al. (2016) are `Nn8`, `StrokeCnn` (IMDCNN on one map, SSDCNN-8 on a map per stroke) and `Ssdcnn`.
+"""
+
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
+from typing import Annotated, Any, ClassVar, Literal
+
+import torch
+from pydantic import Field, NonNegativeInt, PositiveInt
+from torch import Tensor, nn
+
+from hwr_lightning.core.scorer import Inputs
+from hwr_lightning.errors import ConfigError
+from hwr_lightning.features.featurizer import Featurizer
+from hwr_lightning.features.stroke_maps import StrokeMaps
+from hwr_lightning.methods.networks.convolution import first_layer, gated_convolution
+from hwr_lightning.methods.networks.residual import ResidualTrunk
+from hwr_lightning.settings import Settings
+
+Widths = Annotated[list[PositiveInt], Field(max_length=64)]
+
+
+class NetworkSettings(Settings):
+    """The first `pools` convolutions are pooled. Each list gives the width of one layer after another."""
+
+    backbone: Literal["auto", "nn8", "imdcnn", "ssdcnn8", "ssdcnn", "resnet", "joined"] = "auto"
+    convolutions: Widths = Field([100, 100, 100, 200], min_length=1)
+    first_kernel: PositiveInt = 3
+    kernel: PositiveInt = 2
+    pools: NonNegativeInt = 4
+    trunk_units: Widths = Field(default_factory=list)
+    direction_units: Widths = Field(default_factory=list)
+    residual_widths: Widths = Field([64, 128], min_length=1)
+    residual_units: PositiveInt = 320
+    hidden: Widths = Field(default_factory=list)
+    batch_norm: bool = False
+
+
+class Trunk(nn.Module):
+    """Packed stroke maps in, one vector of `size` values out."""
+
+    def __init__(self, maps: StrokeMaps, settings: NetworkSettings) -> None:
+        super().__init__()
+        self.pools, self.layers, side = settings.pools, nn.ModuleList(), maps.size
+        for depth, (inputs, outputs) in enumerate(pairwise([maps.maps, *settings.convolutions])):
+            kernel = settings.kernel if depth else settings.first_kernel
+            side = (side - kernel + 1) // (2 if depth < self.pools else 1)
+            if side < 1:
+                raise ConfigError(
+                    f"model.convolutions: layer {depth + 1} leaves nothing of a {maps.size}-pixel map; "
+                    "lower model.pools or raise features.strokes.size"
+                )
+            self.layers.append(nn.Conv2d(inputs, outputs, kernel))
+        self.size = settings.convolutions[-1] * side * side
+
+    def forward(self, x: Tensor) -> Tensor:
+        for depth, layer in enumerate(self.layers):
+            x = (gated_convolution if depth else first_layer)(x, layer.weight, layer.bias, depth < self.pools)  # type: ignore[arg-type]
+        return x.flatten(1)
+
+
+def _sigmoid_layers(widths: Sequence[int], batch_norm: bool) -> nn.Sequential:
+    layers: list[nn.Module] = []
+    for inputs, outputs in pairwise(widths):
+        normalise = [nn.BatchNorm1d(outputs)] if batch_norm else []
+        layers += [nn.Linear(inputs, outputs, bias=not batch_norm), *normalise, nn.Sigmoid()]
+    return nn.Sequential(*layers)
+
+
+class Backbone(nn.Module):
+    """Branches side by side, one for each kind of features in `reads`, then hidden layers over all of them.
+
+    A subclass adds its branches in `build`. The result has `width` values.
+    """
+
+    reads: ClassVar[tuple[str, ...]]
+
+    def __init__(self, extractors: Mapping[str, Any], settings: NetworkSettings) -> None:
+        super().__init__()
+        self.extractors, self.settings, self.width = extractors, settings, 0
+        self.trunk: Trunk | None
+        self.register_module("trunk", None)  # first, because checkpoints know the parameters by their order
+        self.branches = nn.ModuleDict()
+        self.build()
+        widths = [self.width, *settings.hidden]
+        self.hidden, self.width = _sigmoid_layers(widths, settings.batch_norm), widths[-1]
+        if settings.batch_norm:  # sigmoids are all positive and vary little, which thousands of classes learn slowly
+            self.hidden.append(nn.BatchNorm1d(self.width, affine=False))
+
+    def build(self) -> None:
+        raise NotImplementedError
+
+    def add_stroke_branch(self) -> None:
+        """Gated convolutions over the stroke maps, then `trunk_units`."""
+        self.trunk = Trunk(self.extractors["strokes"], self.settings)
+        self._add_dense_branch("strokes", [self.trunk.size, *self.settings.trunk_units])
+
+    def add_direction_branch(self) -> None:
+        """`direction_units` over the direction features."""
+        self._add_dense_branch("direction", [self.extractors["direction"].size, *self.settings.direction_units])
+
+    def add_residual_branch(self) -> None:
+        """A residual stage for each of `residual_widths` over the direction maps, then `residual_units`."""
+        maps, units = self.extractors["direction_maps"], self.settings.residual_units
+        self.branches["direction_maps"] = ResidualTrunk(maps.channels, maps.size, self.settings.residual_widths, units)
+        self.width += units
+
+    def _add_dense_branch(self, kind: str, widths: Sequence[int]) -> None:
+        self.branches[kind] = _sigmoid_layers(widths, self.settings.batch_norm)
+        self.width += widths[-1]
+
+    def forward(self, inputs: Inputs) -> Tensor:
+        if self.trunk is not None:
+            inputs = {**inputs, "strokes": self.trunk(inputs["strokes"])}
+        return self.hidden(torch.cat([branch(inputs[kind]) for kind, branch in self.branches.items()], 1))
+
+
+class Nn8(Backbone):
+    """Sigmoid layers over the eight-direction features."""
+
+    reads = ("direction",)
+
+    def build(self) -> None:
+        self.add_direction_branch()
+
+
+class StrokeCnn(Backbone):
+    """The convolutional trunk alone."""
+
+    reads = ("strokes",)
+
+    def build(self) -> None:
+        self.add_stroke_branch()
+
+
+class Ssdcnn(Backbone):
+    """The trunk over a map per stroke, beside the eight-direction features."""
+
+    reads = ("strokes", "direction")
+
+    def build(self) -> None:
+        self.add_stroke_branch()
+        self.add_direction_branch()
+
+
+class ResNet(Backbone):
+    """A residual network over the direction maps."""
+
+    reads = ("direction_maps",)
+
+    def build(self) -> None:
+        self.add_residual_branch()
+
+
+class Joined(Backbone):
+    """The residual network, beside the branches for whichever other features there are."""
+
+    reads = ("strokes", "direction", "direction_maps")
+
+    def build(self) -> None:
+        if "strokes" in self.extractors:
+            self.add_stroke_branch()
+        if "direction" in self.extractors:
+            self.add_direction_branch()
+        self.add_residual_branch()
+
+
+BACKBONES: dict[str, type[Backbone]] = {
+    "nn8": Nn8,
+    "imdcnn": StrokeCnn,
+    "ssdcnn8": StrokeCnn,
+    "ssdcnn": Ssdcnn,
+    "resnet": ResNet,
+    "joined": Joined,
+}
+
+
+def make_backbone(features: Featurizer, settings: NetworkSettings) -> Backbone:
+    """The backbone that the settings name; for "auto", the first that reads all the given features."""
+    given = set(features.extractors)
+    if settings.backbone == "auto":
+        backbone = next((backbone for backbone in BACKBONES.values() if given <= set(backbone.reads)), Nn8)
+    else:
+        backbone = BACKBONES[settings.backbone]
+    if not (backbone is Joined and "direction_maps" in given and given <= set(Joined.reads)):
+        features.expect(*backbone.reads)
+    return backbone(features.extractors, settings)

@@ -1,0 +1,61 @@
+"""One classifier for every built-in network: a backbone, then a linear layer with a score for each class."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from torch import Tensor, nn
+
+from hwr_lightning.core.scorer import Inputs, Scorer
+from hwr_lightning.features.featurizer import Featurizer
+from hwr_lightning.methods.networks.backbones import NetworkSettings, Trunk, make_backbone
+
+_BACKBONE_LAYERS = ("trunk.", "branches.", "hidden.")  # files name these without "backbone." in front
+
+
+class Network(Scorer):
+    """`settings.backbone` names the architecture; see backbones.py."""
+
+    kind = "network"
+    has_fixed_graph = True
+    settings_type = NetworkSettings
+    settings: NetworkSettings
+
+    def __init__(self, labels: Sequence[str], features: Featurizer, settings: NetworkSettings) -> None:
+        super().__init__(labels, features, settings)
+        self.backbone = make_backbone(features, settings)
+        self.output = nn.Linear(self.backbone.width, len(labels), bias=False)
+        self.register_state_dict_post_hook(_to_stored_names)
+        self.register_load_state_dict_pre_hook(_from_stored_names)
+
+    @property
+    def trunk(self) -> Trunk | None:
+        """The convolutions over stroke maps, which SSDCNN's second phase freezes."""
+        return self.backbone.trunk
+
+    @property
+    def branches(self) -> nn.ModuleDict:
+        return self.backbone.branches
+
+    @property
+    def hidden(self) -> nn.Sequential:
+        return self.backbone.hidden
+
+    def embed(self, inputs: Inputs) -> Tensor:
+        """(batch, width): what the output layer sees."""
+        return self.backbone(inputs)
+
+    def forward(self, inputs: Inputs, candidates: Tensor | None = None) -> Tensor:
+        scores = self.output(self.embed(inputs)).float()
+        return scores if candidates is None else scores.gather(1, candidates)
+
+
+def _to_stored_names(network: Network, tensors: dict[str, Tensor], prefix: str, *_: Any) -> None:
+    inner = f"{prefix}backbone."
+    for name in [name for name in tensors if name.startswith(inner)]:
+        tensors[prefix + name.removeprefix(inner)] = tensors.pop(name)
+
+
+def _from_stored_names(network: Network, tensors: dict[str, Tensor], prefix: str, *_: Any) -> None:
+    stored = tuple(prefix + layer for layer in _BACKBONE_LAYERS)
+    for name in [name for name in tensors if name.startswith(stored)]:
+        tensors[f"{prefix}backbone.{name.removeprefix(prefix)}"] = tensors.pop(name)

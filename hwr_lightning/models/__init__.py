@@ -1,1 +1,0 @@
-"""One scorer per method: plain torch modules."""

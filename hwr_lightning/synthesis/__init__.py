@@ -1,0 +1,1 @@
+"""Synthetic ink: templates, allographs, distortion and composed lines."""

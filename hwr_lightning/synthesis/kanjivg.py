@@ -1,0 +1,54 @@
+"""Templates from KanjiVG, which the `kanjivg` package installs as one SVG file per character and variant."""
+
+from collections import defaultdict
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+from xml.etree.ElementTree import Element
+
+import numpy as np
+from defusedxml import ElementTree
+
+from hwr_lightning.formats.kanjivg import path_points
+from hwr_lightning.synthesis.templates import Component, Template
+
+CREDIT = "KanjiVG stroke templates, copyright Ulrich Apel, CC BY-SA 3.0, https://kanjivg.tagaini.net"
+
+
+@cache
+def _files() -> dict[str, list[Path]]:
+    """Each character's standard file, then its variants."""
+    # The package installs a top-level folder with no module to import.
+    folder = Path(str(metadata.distribution("kanjivg").locate_file("kanji")))
+    files = defaultdict(list)
+    for path in sorted(folder.glob("*.svg"), key=lambda path: path.stem):
+        files[chr(int(path.stem[:5], 16))].append(path)
+    return dict(files)
+
+
+def characters() -> list[str]:
+    """Every character that KanjiVG has, by code point."""
+    return list(_files())
+
+
+@cache  # a run and its parts ask for the same ones
+def load(label: str, variants: bool) -> list[Template]:
+    """The standard template of a character and, if asked for, its other forms and stroke orders."""
+    templates = []
+    for path in _files()[label][: None if variants else 1]:
+        strokes: list[np.ndarray] = []
+        tree = _component(ElementTree.fromstring(path.read_bytes())[0][0], strokes)
+        templates.append(Template(label, strokes, tree))
+    return templates
+
+
+def _component(group: Element, strokes: list[np.ndarray]) -> Component:
+    start, children = len(strokes), []
+    for child in group:
+        if child.tag.endswith("path"):
+            strokes.append(path_points(child.attrib["d"]))
+        else:
+            children.append(_component(child, strokes))
+    kvg = {name.rpartition("}")[2]: value for name, value in group.attrib.items()}
+    part = int(kvg["part"]) if "part" in kvg else None
+    return Component(kvg.get("element"), range(start, len(strokes)), tuple(children), part, kvg.get("position"))

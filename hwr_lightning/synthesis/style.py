@@ -1,0 +1,101 @@
+"""How handwriting varies: a population of writers, and the habits that each one keeps."""
+
+import numpy as np
+from pydantic import Field, NonNegativeFloat
+
+from hwr_lightning.settings import Fraction, Settings
+
+WARP_TERMS = 7
+_FREE_ORDER_RETOUCH = 10  # times as often as others
+_BY_CARE = (
+    *("radical_shift", "radical_scale"),
+    *("stroke_shift", "stroke_turn", "stroke_scale", "stroke_bend", "stroke_warp", "overshoot"),
+)
+_HABITS = ("straighten", "hook", "trim", "join", "split", "reorder", "reverse", "retouch", "drop")
+
+WRITER = np.dtype(
+    [
+        ("key", np.uint64),
+        ("linear", np.float64, (4,)),  # rotation, slant, rise, log aspect
+        ("linear_noise", np.float64, (4,)),
+        ("warp", np.float64, (2, WARP_TERMS)),
+        *[
+            (name, np.float64)
+            for name in (
+                *_BY_CARE,
+                *_HABITS,
+                "warp_noise",
+                "dot_growth",
+                "tremor",
+                "rounding",
+                "corner_tolerance",
+                "free_order",
+            )
+        ],
+    ],
+    align=True,
+)
+
+
+class Style(Settings):
+    """Lengths are standard deviations as fractions of the character's size, and angles are in radians.
+
+    `strength` scales all of those. Shares are means over all writers; some have a habit strongly, others not at all.
+    """
+
+    strength: float = Field(1.0, ge=0, le=3)
+    rotation: NonNegativeFloat = 0.04
+    slant: NonNegativeFloat = 0.11
+    rise: NonNegativeFloat = 0.07
+    aspect: NonNegativeFloat = 0.2
+    warp: NonNegativeFloat = 0.022
+    radical_shift: NonNegativeFloat = 0.024
+    radical_scale: NonNegativeFloat = 0.1
+    stroke_shift: NonNegativeFloat = 0.016
+    stroke_turn: NonNegativeFloat = 0.07
+    stroke_scale: NonNegativeFloat = 0.11
+    stroke_bend: NonNegativeFloat = 0.035
+    stroke_warp: NonNegativeFloat = 0.015
+    overshoot: NonNegativeFloat = 0.02
+    dot_growth: NonNegativeFloat = 0.2
+    rounding: NonNegativeFloat = 0.04
+    tremor: NonNegativeFloat = 0.002
+    straighten: Fraction = 0.2
+    hook: Fraction = 0.06
+    trim: Fraction = 0.3
+    join: Fraction = 0.07
+    split: Fraction = 0.03
+    reorder: Fraction = 0.04
+    reverse: Fraction = 0.015
+    retouch: Fraction = 0.03
+    drop: Fraction = 0.1
+    corners_only: Fraction = 0.2
+    untaught: Fraction = 0.2
+
+
+def draw_writers(style: Style, keys: np.ndarray) -> np.ndarray:
+    """One WRITER record per key. A key always gives the same writer."""
+    writers = np.zeros(len(keys), WRITER)
+    writers["key"] = keys
+    for writer in writers:
+        rng = np.random.default_rng(int(writer["key"]))
+        care = style.strength * rng.uniform(0.55, 1.45)
+        # Most of the overall shape is the writer's own; the rest changes from sample to sample (0.8² + 0.6² = 1).
+        linear = style.strength * np.array([style.rotation, style.slant, style.rise, style.aspect])
+        writer["linear"], writer["linear_noise"] = 0.8 * linear * rng.normal(size=4).clip(-2.5, 2.5), 0.6 * linear
+        writer["warp"] = 0.6 * care * style.warp * rng.normal(size=(2, WARP_TERMS))
+        writer["warp_noise"] = 0.8 * care * style.warp
+        for name in _BY_CARE:
+            writer[name] = care * getattr(style, name)
+        writer["tremor"] = care * style.tremor * rng.exponential()
+        for name in _HABITS:
+            mean = getattr(style, name)
+            writer[name] = rng.beta(2 * mean, 2 * (1 - mean)) if 0 < mean < 1 else mean
+        writer["corner_tolerance"] = rng.uniform(0.015, 0.06) if rng.random() < style.corners_only else 0
+        writer["free_order"] = rng.random() < style.untaught
+        if not writer["corner_tolerance"] and rng.random() < 0.5:  # half have the whole mean
+            writer["rounding"] = 2 * style.strength * style.rounding * rng.uniform(0.3, 1.7)
+        writer["dot_growth"] = style.strength * style.dot_growth * rng.normal(0.5, 1)
+        if writer["free_order"]:  # whoever copies a printed shape copies its serifs
+            writer["retouch"] = _FREE_ORDER_RETOUCH * style.retouch * 3 * rng.beta(1, 2)
+    return writers

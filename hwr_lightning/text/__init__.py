@@ -1,1 +1,0 @@
-"""Whole lines of text: segmentation, the candidate lattice, language and geometry, and the search."""

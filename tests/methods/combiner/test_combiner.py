@@ -1,0 +1,113 @@
+import json
+
+import numpy as np
+import pytest
+import torch
+from scipy.special import expit
+
+from hwr_lightning import Recognizer
+from hwr_lightning.data.file_data import FileData, FileSettings
+from hwr_lightning.inference.model_file import load_model
+from hwr_lightning.ink.batch import pack
+from hwr_lightning.methods.combiner.combination import combination_loss, combine
+from hwr_lightning.methods.combiner.fitting import MceFitter, MceSearch, MceSettings, Scored, halved_rate
+from tests.support import CROSS, hwr, refused, tiny, train, write_ink
+
+
+def test_the_functions_are_the_papers():
+    scores, weights = (
+        torch.tensor([0.5, -1.0]),
+        torch.tensor([1.0, 2.0, 0.3, np.log(2), -1.0, 0.5, 0.0, np.log(3)]).float(),
+    )
+    assert combine(scores, weights[:2], 0, 1.0) == -1.5
+    assert combine(scores, weights, 2, 1.5) == pytest.approx(np.log(2 * expit(1.5 * -1.2) + 3 * expit(1.5 * -1.0)))
+
+
+def test_the_three_losses():
+    combined, is_truth = -torch.arange(30.0).expand(3, -1), torch.arange(30) == torch.tensor([[0], [19], [24]])
+    frequency = torch.tensor([2.0, 1.0, 0.5])
+    losses = {
+        name: combination_loss(combined, is_truth, name, 0.1, frequency) for name in ("mce", "likelihood", "top20")
+    }
+    np.testing.assert_allclose(losses["mce"], expit([-0.1, 1.9, 2.4]), rtol=1e-6)
+    np.testing.assert_allclose(losses["likelihood"], expit([-0.1, 1.9, 2.4]) / [2, 1, 0.5], rtol=1e-6)
+    np.testing.assert_allclose(losses["top20"], [0, 0, expit(0.5)], rtol=1e-6)
+
+
+def test_the_rate_halves_after_three_failures_running():
+    assert [halved_rate(8, losses) for losses in ([5, 6, 7], [5, 6, 7, 7], [5, 6, 7, 1, 2, 3], [1] * 7)] == [8, 4, 8, 2]
+
+
+def two_experts(samples, seed):
+    """Member 0 knows the even classes and member 1 the odd ones; about the others, each says only noise."""
+    generator = torch.Generator().manual_seed(seed)
+    targets, classes = torch.randint(6, (samples,), generator=generator), torch.arange(6).expand(samples, -1)
+    knows = (classes[..., None] % 2 == torch.arange(2)).float()
+    noise = torch.randn(samples, 6, 2, generator=generator)
+    return Scored(knows * 2 * (classes == targets[:, None])[..., None] + noise * (1.5 - 1.2 * knows), classes, targets)
+
+
+@pytest.mark.parametrize("units", [0, 2, 3])
+def test_groups_find_which_member_to_trust(units):
+    fitter, test = (
+        MceFitter(two_experts(6000, 0), 6, MceSearch(units=units, iterations=25), seed=0),
+        two_experts(2000, 1),
+    )
+    one, two, own = (fitter.fit(MceSettings(groups=groups, iterations=25)) for groups in (1, 2, 6))
+    assert fitter.accuracy(one, test) < 0.8 and min(fitter.accuracy(two, test), fitter.accuracy(own, test)) > 0.9
+    assert two.group_of.tolist() in ([0, 1] * 3, [1, 0] * 3)
+
+
+@pytest.mark.parametrize(
+    "options", ["model.loss=likelihood model.units=2", "model.loss=top20 model.fitness=training_loss"]
+)
+def test_any_models_can_be_members(runs, tmp_path, options):
+    members = [
+        f"{key}={runs(name) / 'model.hwr'}"
+        for key, name in (
+            ("parts.offline.file", "nn8"),
+            ("parts.online.file", "cube_search"),
+            ("+parts.third.file", "mqdf"),
+        )
+    ]
+    assert train(tmp_path, "mce_combiner", *members, *options.split())["val/top1"] > 0.85
+    assert [part.kind for part in load_model(tmp_path / "model.hwr").parts.values()] == [
+        "network",
+        "cube_search",
+        "mqdf",
+    ]
+    assert [json.loads(line)["generation"] for line in (tmp_path / "logs/search.jsonl").read_text().splitlines()] == [
+        1,
+        2,
+    ]
+
+
+def test_refusals(model_file, tmp_path):
+    both = [f"parts.{name}.file={model_file}" for name in ("offline", "online")]
+    assert refused(
+        hwr(*tiny(tmp_path, "mce_combiner", *both, "data.classes=一二金")), "parts.offline", "only in the data: 金"
+    )
+    assert refused(hwr(*tiny(tmp_path, "mce_combiner", *both, "model.coarse=other")), "model.coarse")
+    assert refused(hwr(*tiny(tmp_path, "mce_combiner", "+model.tuning.genes.beta={low:1,high:2}")), "beta")
+
+
+def test_members_and_combiner_get_different_writers(tmp_path):
+    ink = str(write_ink(tmp_path / "a.jsonl", writers=9))
+    main, reserve = (FileData(FileSettings(train=ink, use=use), 0) for use in ("main", "reserve"))
+    writers = [set(part.writers) for part in (main.real, reserve.real, main.val)]
+    assert all(writers) and sum(map(len, writers)) == len(set.union(*writers)) == 9
+
+
+@torch.no_grad()
+def test_the_prior_favours_common_characters_by_its_weight(runs):
+    model = load_model(runs("best") / "model.hwr")
+    priors = dict(zip(model.labels, model.log_priors.tolist(), strict=True))
+    assert priors["人"] > priors["火"] > 0 and any("wordfreq" in credit for credit in model.credits)
+    inputs = model.prepare(pack([CROSS]))
+    scores, classes = model.member_scores(inputs, 10)
+    added, model.log_priors = 0.25 * model.log_priors[classes, None], None
+    torch.testing.assert_close(scores, model.member_scores(inputs, 10)[0] + added)
+
+
+def test_best_gives_stroke_order_feedback(runs):
+    assert Recognizer.load(runs("best") / "model.hwr").check_order(CROSS[::-1], "十").order == [1, 0]
