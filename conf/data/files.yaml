@@ -5,7 +5,7 @@ defaults:
 
 _target_: hwr_lightning.data.file_data.FileData
 train: ???
-val: null               # null: val_share of the training ink, by writer if writers are known
+val: null               # null: hold out the fraction val_share of the training ink, by writer if writers are known
 test: null
 classes: null           # null: every label in train. Otherwise as for data=templates
 val_share: 0.1
@@ -21,7 +21,7 @@ skip_bad: false
 cache_dir: null         # for packed ink. null: $HWR_CACHE_DIR, or ~/.cache/hwr_lightning
 
 augment: true           # add distorted copies of the real ink, new in each epoch
-copies: null            # of each sample. null: enough for samples_per_class on average, and at least 2
+copies: null            # copies of each sample. null: enough for samples_per_class on average, and at least 2
 samples_per_class: 200
 min_samples: 0          # template ink brings each class up to this many samples
 

@@ -28,7 +28,7 @@ parts:
   gaussians:            # as experiment=mqdf
     file: null
     data: {use: main, samples_per_class: 300, batch_size: 1024, val_samples: 13000}
-  strokes:              # cube search; its own coarse model only finds rivals in training, so it is small
+  strokes:              # cube search; its own coarse model only finds competitors in training, so it is small
     file: null
     data: {use: main, samples_per_class: 12, batch_size: 256, val_samples: 1500}
     trainer: {max_epochs: 3}
@@ -46,7 +46,7 @@ model:
       groups: {high: 1}
 
 data:
-  use: reserve          # ink that the members have not seen
+  use: reserve          # the holdout: ink that the members have not seen
   samples_per_class: 4
   batch_size: 256
   val_samples: 3300

@@ -9,7 +9,7 @@ data:
   batch_size: 256
   val_samples: 1500
   style:
-    untaught: 0.1       # more of them make every liberty cheap, which costs careful writers accuracy
+    untaught: 0.1       # writers with free stroke order; more would lower the edit costs, and accuracy on neat ink
 
 trainer:
   max_epochs: 3

@@ -26,7 +26,7 @@ parts:
       style: {untaught: 0.0}
 
 data:
-  use: reserve          # ink that the members have not seen
+  use: reserve          # the holdout: ink that the members have not seen
   samples_per_class: 12
   batch_size: 256
   val_samples: 6500

@@ -10,7 +10,7 @@ data:
   val_samples: 1500
   variant_share: 0.5    # a sequence model reads only the orders that it has a prototype for
   style:
-    untaught: 0.0       # no prototype fits them, so they would only blur the states
+    untaught: 0.0       # no writers with free stroke order: no prototype fits them, so they would blur the states
 
 trainer:
   max_epochs: 4

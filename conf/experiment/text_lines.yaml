@@ -11,7 +11,7 @@ parts:
     data: {use: main, samples_per_class: 300, val_samples: 13000, style: {strength: 1.0}}
 
 data:
-  use: reserve            # ink that the character model has not seen
+  use: reserve            # the holdout: ink that the character model has not seen
   samples_per_class: 8
   val_samples: 3000
   style:

@@ -1,18 +1,19 @@
 _target_: hwr_lightning.methods.cube_search.module.CubeSearchMethod
 search: flexible        # flexible; or, for the standard stroke count only: exact, beam, radical, mended, dm, bwm, icd, sm, de
+                        # (mended is radical with local refinement)
 beam: 8                 # nodes kept at each step, for flexible and beam
 choices: 6              # for flexible: reference strokes that are tried at each fragment
 band: 1                 # how far DP matching may stray from the diagonal, in points
-candidates: 20          # classes taken from parts.coarse
+candidates: 20          # how many candidate classes parts.coarse picks
 references: auto        # templates, samples; auto is samples for data=files
 max_references: 8       # the most references that are taken from a class's samples
-sharing: 0.04           # radicals whose points all lie this close are one, with one set of weights
-rivals: 4
+sharing: 0.04           # radicals whose points all lie this close are merged, and share their weights
+rivals: 4               # the number of competitors: the highest-scoring wrong classes of each sample
 softness: 0.0           # the temperature of the minimum in training; 0 is the hard minimum
-rates:                  # over optimizer.lr; 0 freezes a group
-  shapes: 0.02
-  weights: 0.5          # each stroke's own
-  prices: 0.5           # those that all strokes share
+rates:                  # each group's learning rate as a multiple of optimizer.lr; 0 freezes the group
+  shapes: 0.02          # the points of the reference strokes
+  weights: 0.5          # each reference stroke's own weights
+  prices: 0.5           # the edit costs, which all strokes share
 optimizer:
   name: adamw
   lr: 0.03

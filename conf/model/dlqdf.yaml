@@ -1,10 +1,10 @@
 # The model's shape and features are those of parts.base.
 _target_: hwr_lightning.methods.mqdf.dlqdf_module.DlqdfMethod
 loss: cross_entropy     # cross_entropy, mce
-rivals: 3               # the best-scoring wrong classes that each sample pushes away
-softness: 6.0           # the loss's temperature, over the calibrated one of the closed-form fit
-likelihood: 0.0         # the weight of a pull back towards maximum likelihood
-rates:                  # over optimizer.lr; 0 freezes a group
+rivals: 3               # the number of competitors: the highest-scoring wrong classes of each sample
+softness: 6.0           # the loss's temperature, as a multiple of the base model's calibrated temperature
+likelihood: 0.0         # the weight of a maximum-likelihood term in the loss
+rates:                  # each group's learning rate as a multiple of optimizer.lr; 0 freezes the group
   means: 1.0
   axes: 0.05
   eigenvalues: 0.5

@@ -1,12 +1,12 @@
 _target_: hwr_lightning.methods.mqdf.module.MqdfMethod
-dims: 160           # after Fisher reduction
+dims: 160           # dimensions after Fisher discriminant analysis
 axes: 32            # principal axes of each class
 candidates: 40      # classes that the coarse stage passes on
 coarse_layers: 1    # 2: first keep `pool` classes by their leading `pool_dims` dimensions
 pool: 200
 pool_dims: 48
 ridge: 0.01         # added to the within-class covariance, relative to the mean variance
-shrinkage: 0.2      # the pooled covariance's share in each class's
-prior_samples: 10   # and as many samples' worth of it again, which steadies small classes
-minor: 0.8          # the variance off the axes, relative to the mean variance
-adaptation: 0.25    # with init_from: the new ink's share in a class that the model knows
+shrinkage: 0.2      # the weight of the pooled covariance in each class's covariance
+prior_samples: 10   # the pooled covariance also counts as this many samples, which steadies small classes
+minor: 0.8          # the variance outside the principal axes, relative to the mean variance
+adaptation: 0.25    # with init_from: the weight of the new ink in a class that the model knows

@@ -1,11 +1,11 @@
 _target_: hwr_lightning.methods.markov.mrf.module.MrfMethod
-candidates: 200         # classes taken from parts.coarse
-outlier: -5.0           # no term's log-density counts as lower
+candidates: 200         # how many candidate classes parts.coarse picks
+outlier: -5.0           # the lower bound on a term's log-density
 references: auto        # templates, samples; auto is samples for data=files
 max_references: 8       # the most prototypes of a class
-prior_frames: 5.0       # points' worth of pull towards the starting parameters
+prior_frames: 5.0       # the weight of the initial parameters as a prior, counted in points
 weight_epochs: 1        # the last epochs train the weights of the terms; the others are steps of EM
-rivals: 4
+rivals: 4               # the number of competitors: the highest-scoring wrong classes of each sample
 optimizer:
   name: adamw
   lr: 0.05

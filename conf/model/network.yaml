@@ -5,20 +5,20 @@ convolutions: [100, 100, 100, 200]
 first_kernel: 3
 kernel: 2
 pools: 4                # how many of the convolutions are pooled
-trunk_units: []         # after the convolutions
-direction_units: []     # on the direction features
+trunk_units: []         # dense layers after the convolutions
+direction_units: []     # dense layers on the direction features
 residual_widths: [64, 128]  # on the direction maps: a strided convolution and a residual block for each
 residual_units: 320     # the linear layer after those
-hidden: []              # on all branches together
+hidden: []              # dense layers on the concatenated branches
 batch_norm: true        # before each sigmoid, and before the output layer
 initialization: he      # he, glorot
 label_smoothing: 0.1
-frozen_share: 0.0       # of the epochs, for phase II: trunk frozen, optimiser reset
+frozen_share: 0.0       # the fraction of the epochs in phase II, which freezes the trunk and resets the optimiser
 optimizer:
   name: adamw           # adamw, adagrad, sgd
   lr: 0.01
   weight_decay: 0.05
   schedule: linear      # constant, linear, cosine
-  warmup: 0.03          # share of the run
+  warmup: 0.03          # fraction of the run
 tune: classes           # with init_from: only the output weights of the classes in the new ink, or `all`
-anchor: 0.002           # for tune=classes: the cost of moving them
+anchor: 0.002           # for tune=classes: the penalty that keeps those weights near their old values

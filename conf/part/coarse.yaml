@@ -1,4 +1,4 @@
-# An MQDF that picks candidates for a slower model. '~parts.coarse' goes without, and scores every class.
+# An MQDF that picks candidates for a slower model. Pass '~parts.coarse' to score every class instead.
 defaults:
   - /model@model: mqdf
   - /features@features: undirected
@@ -7,7 +7,7 @@ defaults:
 file: null                  # any model file with the same classes, in place of fitting one
 features:
   direction:
-    imaginary_weight: 0.0   # blind to stroke order
+    imaginary_weight: 0.0   # ignore pen-up moves, and so the stroke order
 model:
   axes: 16
   candidates: 80

@@ -2,10 +2,10 @@
 batch_size: 1024        # over all processes together
 num_workers: 0          # loader processes for each training process; the model does not depend on it
 merge_classes: null     # a file with one group of labels per line; the metrics count a group as one class
-use: all                # or main, reserve: two shares of the training ink by different writers, for stacking models
-reserve: 0.25           # of real ink, the second share
+use: all                # all; or, for stacking models, main or reserve (a holdout by other writers)
+reserve: 0.25           # the fraction of real ink in that holdout
 templates: kanjivg      # or a path: Make Me a Hanzi, or any labelled ink
-variant_share: 0.3      # how often a writer uses another form or a common wrong stroke order, where there is one
+variant_share: 0.3      # how often a writer uses an allograph or a common wrong stroke order, where there is one
 simple_weight: 1.0      # for data=templates: a class of n < 8 strokes gets 8 / n times the samples, up to this
 
 # How synthetic writers differ. Lengths are standard deviations, as fractions of the character's size.
@@ -13,7 +13,7 @@ style:
   strength: 1.0         # scales everything from here to tremor
   rotation: 0.04        # radians
   slant: 0.11
-  rise: 0.07            # of horizontal strokes
+  rise: 0.07            # the upward slope of horizontal strokes
   aspect: 0.2           # log of width over height
   warp: 0.022
   radical_shift: 0.024
@@ -23,11 +23,11 @@ style:
   stroke_scale: 0.11
   stroke_bend: 0.035
   stroke_warp: 0.015    # the legs of a bent stroke, each on its own
-  overshoot: 0.02       # of a stroke's ends
+  overshoot: 0.02       # how far a stroke's ends run long or short
   dot_growth: 0.2       # log of a dot's size over the printed one's
   rounding: 0.04        # the mean radius at sharp turns, which are mostly those of joins
   tremor: 0.002
-  # shares of strokes (for drop, of points), averaged over writers
+  # fractions of strokes (for drop, of points), averaged over writers
   straighten: 0.2
   hook: 0.06            # gains a hook or a tail
   trim: 0.3             # loses its printed hook
@@ -37,6 +37,6 @@ style:
   reverse: 0.015
   retouch: 0.03         # is followed by a serif or a speck, or is gone over again
   drop: 0.1
-  # shares of writers
+  # fractions of writers
   corners_only: 0.2     # whose device keeps only the corners
-  untaught: 0.2         # who copy the shape in any order and direction, and retouch ten times as much
+  untaught: 0.2         # with free stroke order and direction; they also retouch ten times as much

@@ -1,5 +1,5 @@
 # @package _global_
-# MCE against the best rival, with a pull towards maximum likelihood and a fixed projection.
+# MCE against the best competitor, with a maximum-likelihood term and a fixed projection.
 model:
   loss: mce
   rivals: 1

@@ -1,0 +1,99 @@
+"""The manual's links lead somewhere, and its equation tables name code that exists."""
+
+import ast
+import re
+from pathlib import Path
+from urllib.parse import unquote, urlsplit
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+METHOD_PAGES = sorted((ROOT / "docs" / "methods").glob("*.md"))
+
+LINK = re.compile(r"\]\(([^)\s]+)\)")
+SOURCE_FILE = re.compile(r"[\w./]+\.py\b")
+CODE_NAME = re.compile(r"`(?:[\w/]+\.py::?)?([A-Za-z_][\w.]*)(?<!\.py)`")
+EQUATION_HEADER = re.compile(r"\|.*\b(paper|equation|eq\.).*\|.*\b(file|function|code)", re.IGNORECASE)
+
+
+def prose(page):
+    return re.sub(r"^```.*?^```", "", page.read_text(encoding="utf-8"), flags=re.MULTILINE | re.DOTALL)
+
+
+def anchors(page):
+    """The anchors that GitHub gives the page's headings."""
+    headings = re.findall(r"^#+ (.+)$", prose(page), flags=re.MULTILINE)
+    return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def broken_links(page):
+    broken = []
+    for link in LINK.findall(prose(page)):
+        url = urlsplit(link)
+        if url.scheme:
+            continue
+        target = page.parent / unquote(url.path) if url.path else page
+        names_heading = url.fragment and target.suffix == ".md"
+        if not target.exists() or (names_heading and unquote(url.fragment) not in anchors(target)):
+            broken.append(link)
+    return broken
+
+
+def equation_rows(page):
+    """For each row of the page's equation tables, its text from the first column of code onwards."""
+    for table in re.findall(r"(?:^\|.*\n)+", prose(page), flags=re.MULTILINE):
+        header, _, *rows = table.splitlines()
+        if match := EQUATION_HEADER.match(header):
+            code_column = match.group().count("|")
+            first = next((i for i, title in enumerate(header.split("|")) if title.strip() == "File"), code_column)
+            yield from (row.split("|", first)[-1] for row in rows)
+
+
+def definitions(source):
+    """A file's functions and classes, and each method both bare and as Class.method."""
+    names = set()
+    for node in ast.walk(ast.parse(source.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.FunctionDef | ast.ClassDef):
+            names.add(node.name)
+        if isinstance(node, ast.ClassDef):
+            names.update(f"{node.name}.{member.name}" for member in node.body if isinstance(member, ast.FunctionDef))
+    return names
+
+
+def missing_code(page):
+    """A row's files are its links or, if it has none, the package's files whose paths end as written."""
+    missing = []
+    for row in equation_rows(page):
+        found = {link: [page.parent / link] for link in LINK.findall(row) if link.endswith(".py")}
+        if not found:
+            found = {name: list((ROOT / "hwr_lightning").rglob(name)) for name in SOURCE_FILE.findall(row)}
+        missing += [name for name, paths in found.items() if not any(path.is_file() for path in paths)]
+        sources = [path for paths in found.values() for path in paths if path.is_file()]
+        defined = set().union(*map(definitions, sources))
+        missing += [name for name in CODE_NAME.findall(row) if name not in defined]
+    return missing
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_relative_links_and_anchors_resolve(page):
+    assert broken_links(page) == []
+
+
+@pytest.mark.parametrize("page", METHOD_PAGES, ids=lambda page: page.name)
+def test_equation_table_names_real_code(page):
+    assert list(equation_rows(page)), "the page has no table from the paper to the code"
+    assert missing_code(page) == []
+
+
+def test_the_checks_notice_what_is_missing(tmp_path):
+    (tmp_path / "real.py").write_text("class Model:\n    def score(self): ...\n")
+    page = tmp_path / "page.md"
+    page.write_text(
+        "# A `title`\n[fine](#a-title) [bad](#other)\n\n"
+        "| In the paper | File | Functions |\n| --- | --- | --- |\n"
+        "| Eq. 1 | [real.py](real.py) | `Model.score`, `Model.fit` |\n"
+        "| Eq. 2 | [gone.py](gone.py) | `lost` |\n"
+    )
+    assert broken_links(page) == ["#other", "gone.py"]
+    assert missing_code(page) == ["Model.fit", "gone.py", "lost"]
