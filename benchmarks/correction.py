@@ -15,8 +15,9 @@ from hwr_lightning.data.classes import choose_classes
 from hwr_lightning.data.module import DataSettings
 from hwr_lightning.data.synthetic import SyntheticInk
 from hwr_lightning.inference.evaluation import Evaluation, recognize_all
+from hwr_lightning.methods.combiner.candidate_scores import CandidateScores
 from hwr_lightning.methods.combiner.combination import LATTICE_SIZE
-from hwr_lightning.methods.combiner.fitting import MceFitter, MceSearch, Scored
+from hwr_lightning.methods.combiner.fitting import MceFitter, MceSearch
 from hwr_lightning.methods.combiner.model import Combiner
 from hwr_lightning.methods.confusion_heads.model import ConfusionHeads
 from hwr_lightning.synthesis import kanjivg
@@ -96,7 +97,7 @@ def heads(bench: Bench) -> None:
 
 
 @torch.no_grad()
-def skewed_scores(model: Combiner, samples: int, seed: int) -> Scored:
+def skewed_scores(model: Combiner, samples: int, seed: int) -> CandidateScores:
     """Class frequencies follow Zipf's law, with ranks drawn at random."""
     ranks = np.random.default_rng(0).permutation(len(model.labels)) + 10
     ink = _unseen_writers(
@@ -107,7 +108,9 @@ def skewed_scores(model: Combiner, samples: int, seed: int) -> Scored:
         for rows in np.array_split(np.arange(samples), samples // 128)
     ]
     scores, classes = map(torch.cat, zip(*batches, strict=True))
-    return Scored((scores - model.score_mean) / model.score_scale, classes, torch.from_numpy(ink.targets).long())
+    return CandidateScores(
+        (scores - model.score_mean) / model.score_scale, classes, torch.from_numpy(ink.targets).long()
+    )
 
 
 def _errors(bench: Bench, recognizer: Recognizer) -> None:

@@ -1,16 +1,17 @@
+# Zhu, Gao and Nakagawa (2011), section II; see docs/methods/text-lines.md.
 _target_: hwr_lightning.methods.lattice_lines.module.TextLinesMethod
 criterion: combined       # combined: Eq. 2. members: Eq. 3, a term for each member of a combiner
 candidates: 20            # classes kept for each pattern
-beam: 16
+beam: 16                  # paths kept at each cut
 without: []               # groups of terms to switch off: language, geometry, segmentation
 
 text: null                # plain text for the trigram and the training lines. null: wordfreq's Japanese words
 arpa: null                # a character model in ARPA form, in place of estimating one
-encoding: null            # of those two, if they do not mark their own
+encoding: null            # of the `text` and `arpa` files, if they do not mark their own
 
 lines: null               # your own lines with transcripts: InkML, WPTT, JSON Lines
 composed_lines: 900       # from `data`. With `lines`, they only serve to find the character boundaries in those
-random_share: 0.1         # of them follow no text, so that text which the trigram has not seen stays readable
+random_share: 0.1         # the fraction of composed lines that are random characters, so that unseen text stays readable
 layout:                   # in character heights
   gap: [0.03, 0.45]       # the range of a line's mean gap
   gap_noise: 0.11         # a gap below 0 is an overlap
@@ -19,7 +20,7 @@ layout:                   # in character heights
   slope: 0.03
   drift: 0.03
 
-tuning_lines: 250         # that the search decodes in each trial
+tuning_lines: 250         # lines that the search decodes in each trial
 tuning:
   algorithm: genetic
   population: 16

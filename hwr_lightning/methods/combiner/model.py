@@ -3,26 +3,35 @@
 from collections.abc import Mapping, Sequence
 
 import torch
-from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
+from pydantic import NonNegativeFloat, PositiveFloat, PositiveInt
 from torch import Tensor, nn
 
 from hwr_lightning.core.scorer import Inputs, Scorer, inputs_of
 from hwr_lightning.errors import ConfigError, ModelError
 from hwr_lightning.features.featurizer import Featurizer
-from hwr_lightning.methods.combiner.combination import combine, weight_count
-from hwr_lightning.settings import Settings
+from hwr_lightning.methods.combiner.combination import CombinationSettings, combine, weight_count
 
 _WIDEST_GAP = 200.0  # in calibrated log-odds; a class that a member cannot score is this far behind
 
 
-class CombinerSettings(Settings):
+class CombinerSettings(CombinationSettings):
     """See conf/model/mce_combiner.yaml for each key."""
 
     coarse: str = "offline"
     candidates: PositiveInt = 40
-    units: int = Field(0, ge=0, le=16)
     compression: PositiveFloat = 3.0
     prior_weight: NonNegativeFloat = 0.0
+
+
+def _gaps_behind_best(scores: Tensor, shared: int) -> Tensor:
+    """(batch, m): how far each score lies behind the best of the first `shared` ones."""
+    best = scores[:, :shared].amax(1, keepdim=True)
+    return (best - scores).nan_to_num(_WIDEST_GAP).clamp(-_WIDEST_GAP, _WIDEST_GAP)
+
+
+def _compress(gaps: Tensor, knee: float) -> Tensor:
+    """Nearly the identity below `knee`, and logarithmic above it."""
+    return knee * gaps.sign() * (gaps.abs() / knee).log1p()
 
 
 class Combiner(Scorer):
@@ -59,7 +68,8 @@ class Combiner(Scorer):
         self.register_buffer("score_scale", torch.ones(members))
 
     def check(self) -> None:
-        if not (((self.group_of >= 0) & (self.group_of < len(self.weights))).all() and (self.score_scale > 0).all()):
+        groups_exist = ((self.group_of >= 0) & (self.group_of < len(self.weights))).all()
+        if not (groups_exist and (self.score_scale > 0).all()):
             raise ModelError("damaged: its groups or scales are impossible")
 
     def member_scores(self, inputs: Inputs, count: int, extra: Tensor | None = None) -> tuple[Tensor, Tensor]:
@@ -69,20 +79,22 @@ class Combiner(Scorer):
         gaps are compressed: a member that is lost is lost by a wide margin, and must not outvote the others.
         Each score then gets the class's prior, if there is one.
         """
-        known, shared = self.part(self.settings.coarse).ranked(inputs_of(self.settings.coarse, inputs), count)
-        asked, columns = shared if extra is None else torch.cat([shared, extra], 1), []
+        coarse = self.settings.coarse
+        coarse_scores, shared = self.part(coarse).ranked(inputs_of(coarse, inputs), count)
+        asked = shared if extra is None else torch.cat([shared, extra], 1)
+        gaps = []
         for name in self.parts:
-            member, has_answered = self.part(name), name == self.settings.coarse and extra is None
-            scores = (known if has_answered else member(inputs_of(name, inputs), asked)).float() / member.temperature
-            gaps = (scores[:, : shared.shape[1]].amax(1, keepdim=True) - scores).nan_to_num(_WIDEST_GAP)
-            columns.append(gaps.clamp(-_WIDEST_GAP, _WIDEST_GAP))
-        gaps, bend = torch.stack(columns, -1), self.settings.compression
-        scores = -bend * gaps.sign() * (gaps.abs() / bend).log1p()
+            member = self.part(name)
+            has_answered = name == coarse and extra is None
+            raw = coarse_scores if has_answered else member(inputs_of(name, inputs), asked)
+            gaps.append(_gaps_behind_best(raw.float() / member.temperature, shared.shape[1]))
+        scores = -_compress(torch.stack(gaps, -1), self.settings.compression)
         if self.log_priors is not None:
             scores = scores + self.settings.prior_weight * self.log_priors[asked, None]
         return (scores, shared) if extra is None else (scores[:, shared.shape[1] :], extra)
 
     def combined(self, scores: Tensor, classes: Tensor) -> Tensor:
+        """(batch, m): normalise the members' scores, and combine them with the weights of each class's group."""
         normalised = (scores - self.score_mean) / self.score_scale
         return combine(normalised, self.weights[self.group_of[classes]], self.settings.units, self.omega)
 

@@ -7,10 +7,12 @@ from hwr_lightning.core.direct_module import DirectMethod
 from hwr_lightning.core.module import Task
 from hwr_lightning.data.loading import IGNORE, Batch
 from hwr_lightning.language.frequencies import WORDFREQ_CREDIT, Language, character_frequencies
-from hwr_lightning.methods.combiner.fitting import MceFitter, MceSearch, Scored
+from hwr_lightning.methods.combiner.candidate_scores import CandidateScores
+from hwr_lightning.methods.combiner.fitting import FittedCombination, MceFitter, MceSearch
 from hwr_lightning.methods.combiner.model import Combiner, CombinerSettings
 
-_FOLDS = 4  # one of them judges the settings
+_FOLDS = 4  # of writers; one of them validates the genetic search
+_SMALLEST_SCALE = 1e-3
 
 
 class MceCombinerTrainConfig(CombinerSettings, MceSearch):
@@ -30,11 +32,11 @@ class MceCombinerMethod(DirectMethod):
         start = task.start_as(Combiner)
         model = Combiner(task.data.labels, task.features, task.model_settings(settings), task.checked_parts())
         super().__init__(task, model)
-        self.settings, self.seed, self.tuning_log = settings, task.data.seed, task.tuning_log
+        self.settings = settings
+        self.seed = task.data.seed
+        self.tuning_log = task.tuning_log
         if self.model.log_priors is not None:
-            # Half of the prior is spread evenly, so that a rare class is never far behind.
-            shares, labels = character_frequencies(settings.language), self.model.labels
-            self.model.log_priors.copy_(torch.tensor([shares.get(c, 0.0) * len(labels) for c in labels]).log1p())
+            self.model.log_priors.copy_(_log_priors(self.model.labels, settings.language))
             self.model.credit([WORDFREQ_CREDIT])
         if start:
             self.model.group_of.fill_(start.group_of.mode().values)
@@ -44,30 +46,47 @@ class MceCombinerMethod(DirectMethod):
         self.stored: list[list[Tensor]] = []
 
     def accumulate(self, batch: Batch) -> None:
-        if not self.fine_tuning:
-            found = (*self.model.member_scores(batch.inputs, self.settings.candidates), batch.targets, batch.groups)
-            self.stored.append([values[batch.targets != IGNORE].cpu() for values in found])
+        if self.fine_tuning:
+            return
+        scores, classes = self.model.member_scores(batch.inputs, self.settings.candidates)
+        known = batch.targets != IGNORE
+        self.stored.append([values[known].cpu() for values in (scores, classes, batch.targets, batch.groups)])
 
     def estimate(self) -> None:
         if self.fine_tuning:
             return
-        strategy, model = self.trainer.strategy, self.model
-        everyone = [piece for rank in range(self.trainer.world_size) for piece in strategy.broadcast(self.stored, rank)]
-        scores, classes, targets, groups = map(torch.cat, zip(*everyone, strict=True))
-        mean, scale = scores.mean((0, 1)), scores.std((0, 1), correction=0).clamp_min(1e-3)
+        scores, classes, targets, writers = self._stored_by_all_ranks()
+        mean = scores.mean((0, 1))
+        scale = scores.std((0, 1), correction=0).clamp_min(_SMALLEST_SCALE)
         fitted = None
         if self.trainer.is_global_zero:
-            data, validation = Scored((scores - mean) / scale, classes, targets), groups % _FOLDS == 0
-            fitting = ~validation
-            if validation.all() or fitting.all():  # one writer
-                validation = fitting = validation | fitting
-            fitter = MceFitter(data.rows(fitting), len(model.labels), self.settings, self.seed)
-            fitted = fitter.search(data.rows(validation), self.tuning_log)[0]
-        fitted = strategy.broadcast(fitted)
+            fitted = self._search(CandidateScores((scores - mean) / scale, classes, targets), writers)
+        fitted = self.trainer.strategy.broadcast(fitted)
         assert fitted is not None
-        model.weights[: len(fitted.weights)] = fitted.weights.to(self.device)
-        model.group_of.copy_(fitted.group_of)
-        model.score_mean.copy_(mean)
-        model.score_scale.copy_(scale)
-        model.omega.fill_(fitted.omega)
+        self.model.weights[: len(fitted.weights)] = fitted.weights.to(self.device)
+        self.model.group_of.copy_(fitted.group_of)
+        self.model.omega.fill_(fitted.omega)
+        self.model.score_mean.copy_(mean)
+        self.model.score_scale.copy_(scale)
         self.log_loss(fitted.loss)
+
+    def _stored_by_all_ranks(self) -> list[Tensor]:
+        batches = []
+        for rank in range(self.trainer.world_size):
+            batches += self.trainer.strategy.broadcast(self.stored, rank)
+        return [torch.cat(column) for column in zip(*batches, strict=True)]
+
+    def _search(self, data: CandidateScores, writers: Tensor) -> FittedCombination:
+        validation = writers % _FOLDS == 0
+        training = ~validation
+        if validation.all() or training.all():  # too few writers to hold any out
+            validation = training = torch.ones_like(validation)
+        fitter = MceFitter(data.rows(training), len(self.model.labels), self.settings, self.seed)
+        fitted, _ = fitter.search(data.rows(validation), self.tuning_log)
+        return fitted
+
+
+def _log_priors(labels: list[str], language: Language) -> Tensor:
+    """Up to a constant. Half of the prior is spread evenly, so that a rare class is never far behind."""
+    frequencies = character_frequencies(language)
+    return torch.tensor([frequencies.get(label, 0.0) * len(labels) for label in labels]).log1p()

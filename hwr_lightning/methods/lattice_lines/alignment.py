@@ -4,7 +4,8 @@ import numpy as np
 import torch
 
 from hwr_lightning.methods.lattice_lines.frame import LineFrame
-from hwr_lightning.methods.lattice_lines.model import LineModel, spans_of
+from hwr_lightning.methods.lattice_lines.lattice import spans_of
+from hwr_lightning.methods.lattice_lines.model import LineModel
 from hwr_lightning.methods.lattice_lines.segmentation import may_cut, off_stroke_features
 
 _UNKNOWN = -8.0  # the score of any pattern as a character that the model lacks

@@ -9,8 +9,9 @@ from hwr_lightning import Recognizer
 from hwr_lightning.data.file_data import FileData, FileSettings
 from hwr_lightning.inference.model_file import load_model
 from hwr_lightning.ink.batch import pack
+from hwr_lightning.methods.combiner.candidate_scores import CandidateScores
 from hwr_lightning.methods.combiner.combination import combination_loss, combine
-from hwr_lightning.methods.combiner.fitting import MceFitter, MceSearch, MceSettings, Scored, halved_rate
+from hwr_lightning.methods.combiner.fitting import MceFitter, MceSearch, MceSettings, halved_rate
 from tests.support import CROSS, hwr, refused, tiny, train, write_ink
 
 
@@ -38,13 +39,33 @@ def test_the_rate_halves_after_three_failures_running():
     assert [halved_rate(8, losses) for losses in ([5, 6, 7], [5, 6, 7, 7], [5, 6, 7, 1, 2, 3], [1] * 7)] == [8, 4, 8, 2]
 
 
+def test_pruning_keeps_the_target_and_the_best_competitors():
+    scores = torch.tensor([[[1.0, 1.0], [-9.0, -9.0], [5.0, -1.0], [0.0, 3.0]]])
+    pruned = CandidateScores(scores, torch.tensor([[10, 11, 12, 13]]), torch.tensor([11])).pruned(3)
+    assert pruned.classes.tolist() == [[11, 12, 13]]
+    assert pruned.scores.tolist() == [[[-9, -9], [5, -1], [0, 3]]]
+
+
+def test_a_step_is_the_gradient_times_epsilon_times_the_root_of_the_groups():
+    data = two_experts(200, 0)
+    fitter = MceFitter(data, 6, MceSearch(), seed=0)
+    start = fitter.fit(MceSettings()).weights.repeat(6, 1).requires_grad_()
+    combined = (data.scores * start).sum(-1)
+    best_competitor = combined.masked_fill(data.is_target, -torch.inf).amax(1)
+    (best_competitor - combined[data.is_target]).sigmoid().mean().backward()
+    stepped = fitter.fit(MceSettings(groups=6, iterations=1, epsilon=2))
+    torch.testing.assert_close(stepped.weights, start.detach() - 2 * 6**0.5 * start.grad)
+
+
 def two_experts(samples, seed):
     """Member 0 knows the even classes and member 1 the odd ones; about the others, each says only noise."""
     generator = torch.Generator().manual_seed(seed)
     targets, classes = torch.randint(6, (samples,), generator=generator), torch.arange(6).expand(samples, -1)
     knows = (classes[..., None] % 2 == torch.arange(2)).float()
     noise = torch.randn(samples, 6, 2, generator=generator)
-    return Scored(knows * 2 * (classes == targets[:, None])[..., None] + noise * (1.5 - 1.2 * knows), classes, targets)
+    return CandidateScores(
+        knows * 2 * (classes == targets[:, None])[..., None] + noise * (1.5 - 1.2 * knows), classes, targets
+    )
 
 
 @pytest.mark.parametrize("units", [0, 2, 3])

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 import torch
 from sklearn.svm import SVC
-from tests.text.test_search import ARPA
 
 from hwr_lightning import InkError, Recognizer, read_ink
 from hwr_lightning.core.line import LineCharacter
@@ -13,11 +12,13 @@ from hwr_lightning.ink.batch import pack
 from hwr_lightning.methods.lattice_lines import fitting as line_fitting
 from hwr_lightning.methods.lattice_lines.alignment import align
 from hwr_lightning.methods.lattice_lines.frame import LineFrame
-from hwr_lightning.methods.lattice_lines.model import _voiced
+from hwr_lightning.methods.lattice_lines.lattice import cut_terms
 from hwr_lightning.methods.lattice_lines.segmentation import CutClassifier, may_cut, off_stroke_features
+from hwr_lightning.methods.lattice_lines.voicing import join_voicing_marks
 from hwr_lightning.synthesis import kanjivg
 from hwr_lightning.synthesis.lines import Layout, compose, place_in_square
 from tests.formats import layouts
+from tests.methods.lattice_lines.test_search import ARPA
 from tests.support import hwr, refused, tiny, train
 
 LABELS = "つっ。o木林日月明い"
@@ -63,7 +64,14 @@ def test_size_place_and_gaps_tell_look_alikes_apart_at_any_scale(reader, text, s
 
 def test_a_voicing_mark_written_apart_joins_its_kana():
     read = [LineCharacter(label, [index], 0.5) for index, label in enumerate("゛は゜木゛")]
-    assert _voiced(read) == [read[0], LineCharacter("ぱ", [1, 2], 0.25), *read[3:]]
+    assert join_voicing_marks(read) == [read[0], LineCharacter("ぱ", [1, 2], 0.25), *read[3:]]
+
+
+def test_cut_terms_are_a_cut_at_the_start_and_none_inside():
+    cut = np.array([0.9, 0.2, 0.6])
+    spans = np.array([[0, 1], [0, 3], [1, 4], [3, 4]])
+    expected = [[1, 1], [1, 0.1 * 0.8], [0.9, 0.8 * 0.4], [0.6, 1]]
+    np.testing.assert_allclose(np.exp(cut_terms(spans, np.log(cut / (1 - cut)))), expected)
 
 
 def test_awkward_lines(reader):
