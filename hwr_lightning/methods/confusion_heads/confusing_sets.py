@@ -7,9 +7,22 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
+from hwr_lightning.core.padding import padded
+from hwr_lightning.methods.confusion_heads.model import Heads, HeadSizes
 from hwr_lightning.methods.mqdf import Mqdf
 
-_PRESELECTED = 200
+_PRESELECTED = 200  # K_1 of section 3.2
+_CLASSES_AT_ONCE = 128  # these two only bound the memory
+_ENTRIES_AT_ONCE = 512
+
+
+def find_competitors(confusion_matrix: Tensor, threshold: int) -> list[list[int]]:
+    """Eq. 2: for each class, the others that were mistaken for it at least `threshold` times. Rows are targets."""
+    competitors: list[list[int]] = [[] for _ in range(len(confusion_matrix))]
+    for target, answer in (confusion_matrix >= threshold).nonzero().tolist():
+        if target != answer:
+            competitors[answer].append(target)
+    return competitors
 
 
 def merge_sets(sets: Sequence[frozenset[int]], overlap: float) -> list[frozenset[int]]:
@@ -43,21 +56,60 @@ def select_subspaces(base: Mqdf, members: Tensor, counts: Tensor, subspaces: int
     along a direction comes from the baseline's Gaussians, so that it needs no further pass over the data.
     """
     directions = torch.nn.functional.normalize(base.means, dim=1)
-    minor = base.log_minor.exp()
-    # Each class's mean and variance along every direction.
-    along = base.means @ directions.T
-    pieces = zip(base.axes.split(128), (base.log_eigenvalues.exp() - minor).split(128), strict=True)
-    variance = torch.cat([((directions @ axes).square() @ extra[..., None])[..., 0] + minor for axes, extra in pieces])
+    class_means = base.means @ directions.T
+    class_variances = _variances_along(base, directions)
+    preselected = min(max(_PRESELECTED, subspaces), len(directions))
     chosen = []
-    for group in members.long().split(max(512 // members.shape[1], 1)):
-        n = (counts[group].clamp_min(1) * (group >= 0))[..., None]
-        mean, scatter = along[group], n * variance[group]
-        others = n.sum(1, keepdim=True) - n
-        rest = ((n * mean).sum(1, keepdim=True) - n * mean) / others
-        rest_scatter = (
-            (scatter + n * mean.square()).sum(1, keepdim=True) - scatter - n * mean.square() - others * rest.square()
-        )
-        between, shortlist = (mean - rest).square()[group >= 0].topk(min(max(_PRESELECTED, subspaces), len(along)))
-        ratio = between / (scatter + rest_scatter.clamp_min(0))[group >= 0].gather(1, shortlist)
+    for classes in members.long().split(max(_ENTRIES_AT_ONCE // members.shape[1], 1)):
+        present = classes >= 0
+        n = (counts[classes].clamp_min(1) * present)[..., None]
+        between, within = _fisher_terms(n, class_means[classes], class_variances[classes])
+        largest_between, shortlist = between[present].topk(preselected)
+        ratio = largest_between / within[present].gather(1, shortlist)
         chosen.append(shortlist.gather(1, ratio.topk(subspaces).indices))
     return torch.cat(chosen).int()
+
+
+def _variances_along(base: Mqdf, directions: Tensor) -> Tensor:
+    """(classes, directions): the variance of each class's Gaussian along each unit vector."""
+    minor = base.log_minor.exp()
+    above_minor = base.log_eigenvalues.exp() - minor
+    pieces = zip(base.axes.split(_CLASSES_AT_ONCE), above_minor.split(_CLASSES_AT_ONCE), strict=True)
+    return torch.cat([((directions @ axes).square() @ extra[..., None])[..., 0] + minor for axes, extra in pieces])
+
+
+def _fisher_terms(n: Tensor, mean: Tensor, variance: Tensor) -> tuple[Tensor, Tensor]:
+    """The numerator and denominator of Eq. 6, for each class against the rest of its set: (heads, most, directions)."""
+    scatter = n * variance
+    rest_n = _sum_of_others(n)
+    rest_mean = _sum_of_others(n * mean) / rest_n
+    rest_scatter = _sum_of_others(scatter + n * mean.square()) - rest_n * rest_mean.square()
+    return (mean - rest_mean).square(), scatter + rest_scatter.clamp_min(0)
+
+
+def _sum_of_others(values: Tensor) -> Tensor:
+    return values.sum(1, keepdim=True) - values
+
+
+def build_heads(
+    base: Mqdf, sets: Sequence[frozenset[int]], competitors: Sequence[Sequence[int]], counts: Tensor, subspaces: int
+) -> Heads:
+    """One head for each set, with its subspaces selected and its weights at zero. counts: (classes,) of samples."""
+    members = [sorted(classes) for classes in sets]
+    head_of: list[int] = []
+    entries_of: list[list[int]] = [[] for _ in base.labels]
+    for head, classes in enumerate(members):
+        for member in classes:
+            entries_of[member].append(len(head_of))
+            head_of.append(head)
+    sizes = HeadSizes(
+        entries=len(head_of),
+        heads_per_class=max(map(len, entries_of)),
+        rivals_per_class=max(map(len, competitors)),
+    )
+    heads = Heads(len(base.labels), subspaces, sizes)
+    heads.head_of.copy_(torch.tensor(head_of))
+    heads.entries_of.copy_(padded(entries_of))
+    heads.rivals_of.copy_(padded(competitors))
+    heads.basis.copy_(select_subspaces(base, padded(members).to(counts.device), counts, subspaces))
+    return heads

@@ -6,6 +6,7 @@ from torch import Tensor, nn
 from hwr_lightning.methods.mqdf import Mqdf, add_class_scatter, mqdf_distances, principal_axes, shrunk_covariances
 
 FOLDS = 5
+_CLASSES_AT_ONCE = 128  # bounds the memory
 
 
 class FoldStatistics:
@@ -14,10 +15,8 @@ class FoldStatistics:
     def __init__(self, base: Mqdf) -> None:
         classes, dims = base.means.shape
         self.counts = base.means.new_zeros(FOLDS, classes)
-        self.sums, self.scatter = (
-            base.means.new_zeros(FOLDS, classes, dims),
-            base.means.new_zeros(FOLDS, classes, dims, dims),
-        )
+        self.sums = base.means.new_zeros(FOLDS, classes, dims)
+        self.scatter = base.means.new_zeros(FOLDS, classes, dims, dims)
 
     def add(self, offsets: Tensor, classes: Tensor, folds: Tensor) -> None:
         rows = folds * self.counts.shape[1] + classes
@@ -41,28 +40,25 @@ class FoldModels(nn.Module):
 
     def fit(self, base: Mqdf, *statistics: Tensor, shrinkage: float, prior_samples: float) -> None:
         """A fold's model comes from the totals less that fold. A class that only that fold has keeps the baseline's."""
+        device = self.means.device
         counts, sums, scatter = (values.cpu() for values in statistics)
         shifts = (sums.sum(0) - sums) / (counts.sum(0) - counts).clamp_min(1)[..., None]
         by_fold = scatter.sum(1)
         for fold in range(FOLDS):
-            n, shift = counts.sum(0) - counts[fold], shifts[fold]
+            n = counts.sum(0) - counts[fold]
+            shift = shifts[fold]  # of each class's mean, from the baseline's
             pooled = (by_fold.sum(0) - by_fold[fold] - (n[:, None] * shift).T @ shift) / n.sum().clamp_min(1)
-            for rows in n.nonzero()[:, 0].split(128):
-                own = (
-                    scatter[:, rows].sum(0)
-                    - scatter[fold, rows]
-                    - n[rows, None, None] * shift[rows, :, None] * shift[rows, None]
+            for classes in n.nonzero()[:, 0].split(_CLASSES_AT_ONCE):
+                about_baseline = scatter[:, classes].sum(0) - scatter[fold, classes]
+                recentring = n[classes, None, None] * shift[classes, :, None] * shift[classes, None]
+                covariances = shrunk_covariances(
+                    about_baseline - recentring, n[classes], pooled, shrinkage, prior_samples
                 )
-                covariances = shrunk_covariances(own, n[rows], pooled, shrinkage, prior_samples)
-                values, vectors = (
-                    part.to(self.means.device) for part in principal_axes(covariances, self.axes.shape[-1])
-                )
-                place = fold * self.classes + rows
-                self.means[place] = base.means[rows] + shift[rows].to(self.means.device)
-                self.axes[place], self.log_eigenvalues[place] = (
-                    vectors,
-                    values.clamp_min(0).log().maximum(base.log_minor),
-                )
+                eigenvalues, axes = principal_axes(covariances, self.axes.shape[-1])
+                rows = fold * self.classes + classes
+                self.means[rows] = base.means[classes] + shift[classes].to(device)
+                self.axes[rows] = axes.to(device)
+                self.log_eigenvalues[rows] = eigenvalues.to(device).clamp_min(0).log().maximum(base.log_minor)
 
     @torch.no_grad()
     def score(self, x: Tensor, candidates: Tensor, folds: Tensor, log_minor: Tensor) -> Tensor:

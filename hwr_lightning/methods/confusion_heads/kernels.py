@@ -21,12 +21,23 @@ def _output(x: np.ndarray, score: float, own: int, means: np.ndarray, weights: n
     """Eq. 4 for one entry, of the class `own`."""
     total = weights[0] * score + weights[-1]
     for k in range(len(basis)):
-        direction, along, norm = means[basis[k]], np.float32(0), np.float32(0)
+        direction = means[basis[k]]
+        along = np.float32(0)
+        norm = np.float32(0)
         for d in range(len(x)):
             along += direction[d] * (x[d] - means[own, d])
             norm += direction[d] * direction[d]
         total += weights[1 + k] * along * along / max(norm, 1e-12)
     return total
+
+
+@kernel
+def _entry_in(head: int, entries_of_class: np.ndarray, head_of: np.ndarray) -> int:
+    """The one of a class's entries that belongs to `head`, or -1."""
+    for entry in entries_of_class:
+        if entry >= 0 and head_of[entry] == head:
+            return entry
+    return -1
 
 
 @kernel
@@ -44,22 +55,20 @@ def rerank(
         places = _contenders(scores[i], classes[i], rivals_of, most, margin)
         if len(places) < 2:
             continue
-        votes, entries = np.zeros(len(places), np.int64), np.empty(len(places), np.int64)
-        for first in entries_of[classes[i, places[0]]]:
-            entries[:] = -1
+        votes = np.zeros(len(places), np.int64)
+        entries = np.empty(len(places), np.int64)
+        outputs = np.empty(len(places))
+        for first_entry in entries_of[classes[i, places[0]]]:
+            if first_entry < 0:
+                continue
             for k, place in enumerate(places):
-                for entry in entries_of[classes[i, place]]:
-                    if first >= 0 and entry >= 0 and head_of[entry] == head_of[first]:
-                        entries[k] = entry
-            if entries.min() >= 0:
-                winner, best = 0, -np.inf
-                for k, place in enumerate(places):
-                    output = _output(
-                        x[i], scores[i, place], classes[i, place], means, weights[entries[k]], basis[entries[k]]
-                    )
-                    if output > best:
-                        winner, best = k, output
-                votes[winner] += 1
+                entries[k] = _entry_in(head_of[first_entry], entries_of[classes[i, place]], head_of)
+            if entries.min() < 0:  # the head lacks a contender, so it has no vote
+                continue
+            for k, place in enumerate(places):
+                entry = entries[k]
+                outputs[k] = _output(x[i], scores[i, place], classes[i, place], means, weights[entry], basis[entry])
+            votes[outputs.argmax()] += 1
         old = [scores[i, place] for place in places]
         for rank, k in enumerate(np.argsort(-votes, kind="mergesort")):
             scores[i, places[k]] = old[rank]

@@ -64,11 +64,13 @@ def test_selection_ranks_by_the_fisher_ratio_of_samples(model_file):
 def test_regression_reaches_scikit_learns_loss():
     torch.manual_seed(0)
     features = torch.randn(600, 2, 3) * torch.tensor([30.0, 2, 2]) + 7
-    truth = (0.05 * (features[:, 1, 0] - features[:, 0, 0]) + 0.6 * features[:, 1, 1] - 4 + torch.randn(600) > 0).long()
+    targets = (
+        0.05 * (features[:, 1, 0] - features[:, 0, 0]) + 0.6 * features[:, 1, 1] - 4 + torch.randn(600) > 0
+    ).long()
     rows = Rows(
         torch.arange(1200) // 2,
         torch.arange(1200) % 2,
-        (torch.arange(2) == truth[:, None]).flatten(),
+        (torch.arange(2) == targets[:, None]).flatten(),
         features.flatten(0, 1),
     )
     regression = HeadRegression(torch.zeros(2), 2, lr=0.1, square_rate=1, shared=False)
@@ -77,22 +79,24 @@ def test_regression_reaches_scikit_learns_loss():
     for _ in range(400):
         regression.step(rows, lambda gradient: gradient)
     weights = regression.raw_weights()
-    loss = torch.nn.functional.cross_entropy((features * weights[:, :-1]).sum(2) + weights[:, -1], truth)
+    loss = torch.nn.functional.cross_entropy((features * weights[:, :-1]).sum(2) + weights[:, -1], targets)
     best = (
-        LogisticRegression(C=1e9, max_iter=1000).fit(features.flatten(1), truth).predict_log_proba(features.flatten(1))
+        LogisticRegression(C=1e9, max_iter=1000)
+        .fit(features.flatten(1), targets)
+        .predict_log_proba(features.flatten(1))
     )
-    assert loss == pytest.approx(-best[range(600), truth].mean(), abs=2e-3)
+    assert loss == pytest.approx(-best[range(600), targets].mean(), abs=2e-3)
 
 
 @torch.no_grad()
-@pytest.mark.parametrize("compiled", [False, True])
-def test_reranking_equals_a_plain_vote(runs, compiled):
+@pytest.mark.parametrize("numba_kernel", [False, True])
+def test_reranking_equals_a_plain_vote(runs, numba_kernel):
     torch.manual_seed(0)
     model = load_model(runs("confusion_heads") / "model.hwr")
     model.settings = model.settings.model_copy(update={"margin": 1e9})
     heads, base, changed = model.heads, model.base, 0
     heads.weights.data.normal_()  # so that heads disagree, and tie
-    if compiled:
+    if numba_kernel:
         model.optimize_for_inference()
     entries = {(int(heads.head_of[e]), c): e for c, row in enumerate(heads.entries_of.tolist()) for e in row if e >= 0}
     inputs = model.prepare(synthetic(writers=10).ink(np.arange(100)))
