@@ -64,6 +64,12 @@ EXPERIMENTS = {
         *("parts.network.trainer.max_epochs=3", "parts.strokes.trainer.max_epochs=1"),
         *("model.tuning.population=2", "model.tuning.generations=1"),
     ],
+    "custom": [
+        "model.network._target_=tests.user_code.Net",
+        "model.network.width=48",
+        "model.optimizer.lr=0.01",
+        "trainer.max_epochs=5",
+    ],
     "imdcnn": _NARROW,
     "ssdcnn8": _NARROW,
     "ssdcnn": [*_NARROW, "model.direction_units=[32]", "model.trunk_units=[16]", "model.hidden=[32,24]"],
