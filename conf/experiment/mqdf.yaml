@@ -5,3 +5,4 @@ defaults:
 
 data:
   samples_per_class: 300
+  allograph_weight: 6.0

@@ -16,8 +16,10 @@ from hwr_lightning.data.synthetic import SyntheticInk
 from hwr_lightning.features.featurizer import Featurizer
 from hwr_lightning.formats.class_lists import read_merged_classes
 from hwr_lightning.ink.sample import Sample
+from hwr_lightning.language.frequencies import Language
 from hwr_lightning.settings import Fraction, Settings
 from hwr_lightning.synthesis.allographs import common_allographs
+from hwr_lightning.synthesis.drawings import handwritten_allographs, with_signs
 from hwr_lightning.synthesis.style import Style
 from hwr_lightning.synthesis.template_source import TemplateSource, open_templates
 from hwr_lightning.synthesis.templates import Template
@@ -37,6 +39,9 @@ class DataSettings(Settings):
     use: Literal["all", "main", "reserve"] = "all"
     reserve: float = Field(0.25, gt=0, lt=1)
     style: Style = Style()
+    language: Language = "ja"
+    handwritten: bool = False
+    allograph_weight: float = Field(1.0, ge=1, le=100)
 
 
 class InkData(LightningDataModule):
@@ -69,21 +74,29 @@ class InkData(LightningDataModule):
 
     @cached_property
     def templates(self) -> TemplateSource:
-        return open_templates(self.settings.templates)
+        source = open_templates(self.settings.templates)
+        return with_signs(source) if self.settings.handwritten else source
+
+    def handwritten(self, label: str) -> list[Template]:
+        """A character's handwritten allographs, if they are switched on."""
+        return handwritten_allographs(label, self.templates) if self.settings.handwritten else []
 
     def allographs(self, label: str, variants: bool) -> list[Template]:
-        """A character's templates. Using them puts their source in the credits."""
+        """A character's templates, the standard one first. Using them puts their source in the credits.
+
+        variants: add the source's rarer forms, and common departures from the standard stroke order.
+        """
         self.credits = [self.templates.credit]
-        allographs = self.templates.forms(label, variants)
-        return allographs + common_allographs(allographs[0]) if variants else allographs
+        standard, *others = self.templates.forms(label, variants)
+        return [standard, *self.handwritten(label), *others, *(common_allographs(standard) if variants else [])]
 
     def template_book(self, wanted: np.ndarray) -> TemplateBook:
         """The templates of the classes in a mask over `labels`."""
-        share = self.settings.variant_share
-        allographs = [
-            self.allographs(label, share > 0) if on else [] for label, on in zip(self.labels, wanted, strict=True)
-        ]
-        return TemplateBook(allographs, share)
+        fraction, chosen = self.settings.variant_share, list(zip(self.labels, wanted, strict=True))
+        allographs = [self.allographs(label, fraction > 0) if on else [] for label, on in chosen]
+        # A handwritten allograph is no rarity: it is as likely as the standard form.
+        handwritten = np.array([len(self.handwritten(label)) if on else 0 for label, on in chosen])
+        return TemplateBook(allographs, np.maximum(fraction, (fraction > 0) * handwritten / (handwritten + 1)))
 
     def add_template_ink(self, counts: np.ndarray) -> np.ndarray:
         """Add this many synthetic training samples to each class. Returns the mask of those that lack a template."""

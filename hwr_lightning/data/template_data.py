@@ -12,6 +12,7 @@ from hwr_lightning.errors import ConfigError, abridge
 from hwr_lightning.synthesis.writers import WRITERS, Cohort, WriterPool
 
 _SIMPLE = 8  # a character with fewer strokes counts as simple
+_PER_ALLOGRAPH = 0.5  # each handwritten allograph adds this fraction of samples_per_class
 
 
 class TemplateSettings(DataSettings):
@@ -42,6 +43,8 @@ class TemplateData(InkData):
         writers = WriterPool(settings.style, seed, cohort, max(settings.samples_per_class, WRITERS))
         weights = np.zeros(len(wanted))
         weights[wanted] = (_SIMPLE / np.diff(book.ink.samples)[book.first[:-1][wanted]]).clip(1, settings.simple_weight)
+        handwritten = np.array([len(self.handwritten(label)) if label in available else 0 for label in self.labels])
+        weights = np.maximum(weights, wanted * (1 + _PER_ALLOGRAPH * handwritten).clip(1, settings.allograph_weight))
         self.train = SyntheticInk(book, (weights * settings.samples_per_class).round().astype(int), writers)
         per_class = min(settings.val_samples // wanted.sum(), settings.val_writers)
         if per_class == 0:  # an even spread of the classes

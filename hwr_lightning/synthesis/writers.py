@@ -37,21 +37,24 @@ class WriterPool:
 
 
 class TemplateBook:
-    """The templates of each class, packed. A class's first template is its standard form; it may have none."""
+    """The templates of each class, packed. A class's first template is its standard form; it may have none.
 
-    def __init__(self, allographs: Sequence[Sequence[Template]], variant_share: float = 0.0) -> None:
+    variant_share: how often a writer takes one of the others, for all classes or for each.
+    """
+
+    def __init__(self, allographs: Sequence[Sequence[Template]], variant_share: float | np.ndarray = 0.0) -> None:
         templates = [template for group in allographs for template in group]
         self.ink = pack_templates(templates)
         self.radicals = np.concatenate([template.radicals() for template in templates])
         self.counts = np.array([len(group) for group in allographs])
         self.first = offsets(self.counts)
-        self.variant_share = variant_share
+        self.variant_share = np.broadcast_to(variant_share, len(allographs))
 
     def write(self, classes: np.ndarray, writers: np.ndarray, sample_keys: np.ndarray) -> InkBatch:
         """Each class in the hand of its WRITER record."""
         dice = keys(sample_keys, 1)
         variants = self.counts[classes] - 1
-        takes_variant = (variants > 0) & (dice / 2.0**64 < self.variant_share)
+        takes_variant = (variants > 0) & (dice / 2.0**64 < self.variant_share[classes])
         chosen = self.first[classes] + takes_variant * (1 + (dice % 2**31).astype(np.int64) % np.maximum(variants, 1))
         radicals = self.radicals[ranges(self.ink.samples[chosen], self.ink.samples[chosen + 1])]
         return distort(self.ink.take(chosen), writers, sample_keys, radicals)

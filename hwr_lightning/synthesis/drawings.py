@@ -1,0 +1,87 @@
+"""Allographs that people write by hand, and signs that the templates lack. They are data, in drawn/*.tsv.
+
+A line has a label, a description and the strokes, parted by tabs. Strokes are parted by "|". A stroke is a row of
+points "x,y" in KanjiVG's 109-unit square, with y down. A smooth curve runs through them, but "x,y!" is a corner.
+"""
+
+import unicodedata
+from collections import defaultdict
+from functools import cache
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+
+from hwr_lightning.ink.batch import pack
+from hwr_lightning.ink.resample import resample
+from hwr_lightning.synthesis.template_source import TemplateSource
+from hwr_lightning.synthesis.templates import Component, Template
+
+FOLDER = Path(__file__).with_name("drawn")
+_STEP = 2.0  # between the points of a curve
+_MARKS = {  # voicing marks, as offsets from the top right corner of their kana
+    "\u3099": [np.array([[0.0, -2], [7, 8]]), np.array([[10.0, -6], [17, 4]])],
+    "\u309a": [np.array([9, 0]) + 6.5 * np.array([[-np.sin(t), np.cos(t)] for t in np.linspace(0, 2 * np.pi, 17)])],
+}
+
+
+def _rows(path: Path) -> list[str]:
+    return [line for line in path.read_text("utf-8").splitlines() if line.strip() and not line.startswith("# ")]
+
+
+def _curve(text: str) -> np.ndarray:
+    words = text.split()
+    points = np.array([word.rstrip("!").split(",") for word in words], float)
+    corners = [place for place, word in enumerate(words[:-1]) if place and word.endswith("!")]
+    arcs = [points[first : last + 1] for first, last in pairwise([0, *corners, len(points) - 1])]
+    return resample(pack([arcs]), _STEP, "spline").points
+
+
+def _template(label: str, strokes: list[np.ndarray]) -> Template:
+    return Template(label, strokes, Component(label, range(len(strokes))))
+
+
+@cache
+def drawings() -> dict[str, list[Template]]:
+    """Each label's drawings, in the order of the files."""
+    found = defaultdict(list)
+    for path in sorted(FOLDER.glob("*.tsv")):
+        for row in _rows(path):
+            label, _, strokes = row.split("\t")
+            found[label].append(_template(label, [_curve(stroke) for stroke in strokes.split("|")]))
+    return dict(found)
+
+
+@cache
+def _same_shapes() -> dict[str, list[str]]:
+    groups = [row.split() for row in _rows(FOLDER / "same_shapes.txt")]
+    return {label: [other for other in group if other != label] for group in groups for label in group}
+
+
+def with_signs(source: TemplateSource) -> TemplateSource:
+    """The source, with each drawn character that it lacks. The first drawing is then the standard form."""
+
+    def forms(label: str, variants: bool) -> list[Template]:
+        return source.forms(label, variants) if label in source.characters else drawings()[label][:1]
+
+    return TemplateSource({*source.characters, *drawings()}, forms, source.credit)
+
+
+def handwritten_allographs(label: str, source: TemplateSource) -> list[Template]:
+    """The ways to write a character other than its standard form in `source`."""
+    standard = source.forms(label, False)[0]
+    found = [drawing for drawing in drawings().get(label, []) if drawing is not standard]
+    for twin in _same_shapes().get(label, []):
+        if twin in source.characters:
+            shapes = [source.forms(twin, False)[0], *drawings().get(twin, [])]
+            found += [_template(label, shape.strokes) for shape in dict.fromkeys(shapes)]
+    kana, mark = (decomposed := unicodedata.normalize("NFD", label))[:-1], decomposed[-1]
+    if mark in _MARKS and kana in source.characters:
+        found += [_voiced(label, plain.strokes, mark) for plain in handwritten_allographs(kana, source)]
+    return found
+
+
+def _voiced(label: str, kana: list[np.ndarray], mark: str) -> Template:
+    points = np.concatenate(kana)
+    corner = np.array([points[:, 0].max(), points[:, 1].min()])
+    return _template(label, [*kana, *(corner + stroke for stroke in _MARKS[mark])])
