@@ -1,10 +1,11 @@
 """The networks in examples/, and the page on extending, used as their reader would use them."""
 
 import json
+import multiprocessing
 import os
 import re
-import subprocess
-import sys
+import shlex
+from concurrent.futures import ProcessPoolExecutor
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -92,8 +93,14 @@ def test_the_page_on_extending_runs_as_it_stands(tmp_path):
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(content)
     (commands,) = re.findall(r"```sh\n(.*?)```", page, re.DOTALL)
-    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
-    subprocess.run(["bash", "-ec", commands], cwd=tmp_path, env=environment, check=True, timeout=300)
+    context = multiprocessing.get_context("forkserver")  # each command gets a new process, but imports torch only once
+    context.set_forkserver_preload(["hwr_lightning.training.run", "torch._dynamo", "tests.support"])
+    with ProcessPoolExecutor(1, context, os.chdir, (tmp_path,), max_tasks_per_child=1) as processes:
+        for line in filter(None, commands.replace("\\\n", "").splitlines()):
+            program, *arguments = shlex.split(line)
+            assert program == "hwr"
+            result = processes.submit(hwr, *arguments).result(timeout=300)
+            assert result.code == 0, result.err
     for run, target in {"net": "my_net.Net", "focal": "focal.FocalMethod", "means": "NearestMeanMethod"}.items():
         assert target in (tmp_path / "runs" / run / "config.yaml").read_text()
         assert json.loads((tmp_path / "runs" / run / "metrics.json").read_text())["val/top1"] > 0.8
