@@ -61,6 +61,8 @@ def write(samples: Iterable[Sample], file: BinaryIO, losses: Counter[str] | None
             "strokes": point_lists(sample),
             "writer": sample.writer,
             "lengths": sample.lengths,
+            "context": sample.context,
+            "area": None if sample.area is None else [_shortest(float(value)) for value in sample.area],
         }
         text = json.dumps({k: v for k, v in record.items() if v is not None}, ensure_ascii=False, separators=(",", ":"))
         file.write(text.encode(errors="backslashreplace") + b"\n")
@@ -72,9 +74,13 @@ def point_lists(sample: Sample) -> list[list[list[float]]]:
     if sample.times is not None:
         strokes = [np.column_stack(pair) for pair in zip(strokes, sample.times, strict=True)]
     return [
-        [[int(v) if v.is_integer() and abs(v) < 2**53 else v for v in point if abs(v) < np.inf] for point in stroke]
+        [[_shortest(v) for v in point if abs(v) < np.inf] for point in stroke]
         for stroke in (stroke.astype(float).tolist() for stroke in strokes)
     ]
+
+
+def _shortest(value: float) -> float:
+    return int(value) if value.is_integer() and abs(value) < 2**53 else value
 
 
 def _matches(source: Source) -> bool:

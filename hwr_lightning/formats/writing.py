@@ -33,11 +33,14 @@ def write_ink(samples: Iterable[Sample], path: str | Path) -> Counter[str]:
     with atomic_write(path) as file:
         stream: Any = gzip.GzipFile("", "wb", fileobj=file, mtime=0) if compressed else nullcontext(file)
         with stream as out:
-            writer(samples if writer is json_ink.write else _noting_lengths(samples, losses), out, losses)
+            writer(samples if writer is json_ink.write else _noting_native_fields(samples, losses), out, losses)
     return +losses
 
 
-def _noting_lengths(samples: Iterable[Sample], losses: Counter[str]) -> Iterator[Sample]:
+def _noting_native_fields(samples: Iterable[Sample], losses: Counter[str]) -> Iterator[Sample]:
+    """Count what only the native format can hold."""
     for sample in samples:
         losses["lines whose character boundaries are left out"] += sample.lengths is not None
+        losses["samples whose context is left out"] += bool(sample.context)
+        losses["samples whose writing area is left out"] += sample.area is not None
         yield sample

@@ -1,5 +1,6 @@
 """One piece of handwriting, and the checks that any ink passes on its way in."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from numbers import Real
@@ -15,6 +16,9 @@ MAX_POINTS = 1_000_000
 Strokes = Sequence[Any]
 """Strokes as users hold them: each an array or a list of points [x, y] or [x, y, time]."""
 
+Area = tuple[float, float, float, float]
+"""The box given to write one character in: x and y of its top left corner, width and height, in the ink's units."""
+
 
 @dataclass(slots=True, eq=False)
 class Sample:
@@ -26,6 +30,8 @@ class Sample:
     times: list[np.ndarray] | None = field(default=None, repr=False)
     origin: str = ""  # the file and the place in it
     lengths: list[int] | None = None  # in a line of text, the number of strokes in each character, if known
+    context: str | None = None  # the text just before the ink
+    area: Area | None = None
 
 
 def check_size(strokes: int, points: int) -> None:
@@ -34,6 +40,17 @@ def check_size(strokes: int, points: int) -> None:
         raise InkError(f"{strokes:,} strokes; the limit for one sample is {MAX_STROKES:,}")
     if points > MAX_POINTS:
         raise InkError(f"{points:,} points; the limit for one sample is {MAX_POINTS:,}")
+
+
+def check_area(value: object) -> Area:
+    """The value as an Area: four finite numbers, of which the width and the height are positive."""
+    numbers = value.tolist() if isinstance(value, np.ndarray) else value
+    if not (isinstance(numbers, list | tuple) and len(numbers) == 4 and all(map(_is_finite_number, numbers))):
+        raise InkError(f"area: expected the four finite numbers [x, y, width, height], got {value!r:.60}")
+    x, y, width, height = map(float, numbers)
+    if width <= 0 or height <= 0:
+        raise InkError(f"area: the width and the height must be positive, not {width:g} and {height:g}")
+    return x, y, width, height
 
 
 def as_arrays(strokes: Strokes) -> list[np.ndarray]:
@@ -79,6 +96,13 @@ def _is_sequence(value: object) -> bool:
     if isinstance(value, np.ndarray):
         return value.ndim > 0
     return isinstance(value, list | tuple)
+
+
+def _is_finite_number(value: object) -> bool:
+    try:
+        return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+    except OverflowError:  # an integer beyond the range of floats
+        return False
 
 
 def _point_by_point(stroke: Any, number: int) -> np.ndarray:
