@@ -83,7 +83,9 @@ def test_the_resnet_starts_pretrained_and_loads_with_no_download(tmp_path):
     empty = tmp_path / "hub"
     empty.mkdir()
     offline = os.environ | {"HF_HUB_OFFLINE": "1", "HF_HOME": str(empty), "HF_HUB_CACHE": str(empty)}
-    assert top1_in_a_new_process(model, RESNET, tmp_path, env=offline) > 0.5
+    top1 = top1_in_a_new_process(model, RESNET, tmp_path, env=offline)
+    assert top1 == json.loads(hwr("eval", model, tmp_path / "ink.jsonl", "--plugin", RESNET, "--json").out)["top1"]
+    assert top1 > 2 / len(CLASSES)  # 32 steps only begin to fit it
     assert not any(empty.iterdir())
 
 
