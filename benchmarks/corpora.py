@@ -8,11 +8,13 @@ import sys
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
+from typing import get_args
 
 import numpy as np
 
 from benchmarks.bench import Bench, measure, percent, race, table
 from benchmarks.characters import EXPERIMENTS
+from benchmarks.check_sets import Half, read_check_set
 from hwr_lightning import Recognizer, Sample, read_ink
 from hwr_lightning.data.classes import choose_classes
 from hwr_lightning.data.synthetic import SyntheticInk
@@ -86,21 +88,19 @@ def uji(bench: Bench) -> None:
 
 
 def chinese(bench: Bench) -> None:
-    """MQDF on Make Me a Hanzi's templates for GB2312 level 1, scored on the `irregular` samples in that set."""
-    if bench.hanzi is None:
-        print("chinese: skipped, because --hanzi is not given", file=sys.stderr)
-        return
-    run = bench.train("chinese", "data=hanzi", f"data.templates={bench.hanzi.resolve()}")
+    """`data=chinese`, scored on the `irregular` samples in GB2312 level 1."""
+    run = bench.train("chinese", "data=chinese")
     recognizer = Recognizer.load(run.model)
-    tally = evaluate(recognizer, bench.check_sets["irregular"]).overall
-    row = [
-        f"{len(recognizer.labels):,}",
-        tally.samples,
-        percent(tally.top(1)),
-        percent(tally.top(10)),
-        f"{run.seconds:.0f} s",
-    ]
-    table("Chinese", ["classes", "samples", "top-1", "top-10", "training"], [row])
+    hanzi = set(choose_classes("gb2312", []))
+
+    def rows() -> Iterator[list[str]]:
+        for half in get_args(Half):
+            samples = [sample for sample in read_check_set(bench.data, "irregular", half) if sample.label in hanzi]
+            tally = evaluate(recognizer, samples).overall
+            yield [half, f"{tally.samples:,}", percent(tally.top(1)), percent(tally.top(10))]
+
+    title = f"Chinese: {len(recognizer.labels):,} classes, trained in {run.seconds:.0f} s"
+    table(title, ["half", "samples", "top-1", "top-10"], rows())
 
 
 def _make_corpus(folder: Path, samples: int) -> None:

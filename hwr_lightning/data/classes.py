@@ -13,7 +13,7 @@ from hwr_lightning.synthesis.drawings import drawings
 # The last four are the official forms of 叱, 填, 剥 and 頬, which level 1 has.
 _JOYO_BEYOND_JIS1 = "丼傲刹哺喩嗅嘲彙恣惧慄憬拉摯曖楷毀璧瘍箋籠緻羞訃諧貪踪辣錮鬱𠮟塡剝頰"
 _SIGNS = "「」『』()〜…+-=×÷/%@#&*¥"
-_CHINESE_SIGNS = ",.。、:;?!“”‘’《》「」()〜…+-=×÷/%@#&*¥"
+_CHINESE_SIGNS = ",.。、:;?!“”《》「」()〜…+-=×÷/%@#&*¥"
 
 
 def _decoded(codec: str, leads: Iterable[int], trails: Collection[int]) -> list[str]:
