@@ -3,14 +3,21 @@
 examples:
   hwr eval runs/mqdf/model.hwr my-ink/
   hwr eval model.hwr test.jsonl --merge-classes lookalikes.txt --report report.html
+  hwr eval model.hwr digits/ --only 0123456789 --prior-weight 0
 """
 
 import argparse
 import json
 import logging
+from typing import TYPE_CHECKING
 
 from hwr_lightning.cli.arguments import add_ink, samples
+from hwr_lightning.cli.hints import add_hints, refuse_character_flags, with_hints
 from hwr_lightning.errors import InkError, ModelError, abridge
+
+if TYPE_CHECKING:
+    from hwr_lightning.inference.evaluation import Evaluation, Tally
+    from hwr_lightning.inference.line_evaluation import LineEvaluation
 
 logger = logging.getLogger(__name__)
 
@@ -18,8 +25,9 @@ logger = logging.getLogger(__name__)
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("model", metavar="MODEL")
     add_ink(parser)
+    add_hints(parser)
     parser.add_argument(
-        "--merge-classes", metavar="FILE", help="one group of labels per line; each counts as one class"
+        "--merge-classes", metavar="FILE", help="one group of labels per line; also score with each group as one class"
     )
     parser.add_argument("--report", metavar="FILE", help="also write an HTML report, with the worst samples drawn")
     parser.add_argument("--line", action="store_true", help="the samples are lines of text; it needs a text model")
@@ -29,6 +37,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     from hwr_lightning.formats.class_lists import read_merged_classes
 
+    if args.line:
+        refuse_character_flags(args)
     merged = read_merged_classes(args.merge_classes) if args.merge_classes else {}
     (_lines if args.line else _characters)(args, merged)
 
@@ -51,20 +61,28 @@ def _lines(args: argparse.Namespace, merged: dict[str, str]) -> None:
         )
     if args.report:
         write_report(args.report, args.model, "", None, lines=lines, line_subject=f"Ink from {ink}.")
-    rows = (
-        f"{name.replace('_', ' '):<15} {value:{',' if isinstance(value, int) else '.2%'}}"
-        for name, value in lines.summary().items()
-    )
-    print(json.dumps(lines.summary()) if args.json else "\n".join(rows))
+    if args.json:
+        print(json.dumps(lines.summary()))
+    else:
+        _print_lines(lines)
+
+
+def _print_lines(lines: "LineEvaluation") -> None:
+    summary = lines.summary()
+    for name in ("samples", "characters", "unknown_labels", "unlabelled"):
+        print(f"{name.replace('_', ' '):<15} {summary[name]:,}")
+    for name, rate in lines.exact_counts.rates().items():
+        beside = f" exact, {summary[name]:.2%} merged" if lines.merged and f"exact_{name}" in summary else ""
+        print(f"{name.replace('_', ' '):<15} {rate:.2%}{beside}")
 
 
 def _characters(args: argparse.Namespace, merged: dict[str, str]) -> None:
-    from hwr_lightning.core.scorer import TOP_K
     from hwr_lightning.inference.evaluation import evaluate
     from hwr_lightning.inference.recognizer import Recognizer
     from hwr_lightning.reporting.report import write_report
 
-    evaluation = evaluate(Recognizer.load(args.model), samples(args), merged)
+    recognizer = Recognizer.load(args.model, prior_weight=args.prior_weight)
+    evaluation = evaluate(recognizer, with_hints(samples(args), args), merged, args.only)
     ink, unknown = ", ".join(args.ink), abridge(label for label, _ in evaluation.unknown.most_common())
     if not evaluation.overall.samples:
         cause = f"the model has none of its labels: {unknown}" if unknown else "no sample has a label"
@@ -75,12 +93,31 @@ def _characters(args: argparse.Namespace, merged: dict[str, str]) -> None:
     if evaluation.unlabelled:
         logger.warning(f"{evaluation.unlabelled:,} sample(s) have no label")
     if args.report:
-        write_report(args.report, args.model, f"Ink from {ink}.", evaluation)
+        write_report(args.report, args.model, f"Ink from {ink}{_conditions(args)}.", evaluation)
     if args.json:
         print(json.dumps(summary))
-        return
+    else:
+        _print_characters(evaluation)
+
+
+def _conditions(args: argparse.Namespace) -> str:
+    """The flags that change the figures, for a report to name."""
+    flags = {"--only": args.only, "--context": args.context, "--area": args.area, "--prior-weight": args.prior_weight}
+    given = [f"{flag} {value}" for flag, value in flags.items() if value is not None]
+    return f", with {', '.join(given)}" if given else ""
+
+
+def _print_characters(evaluation: "Evaluation") -> None:
+    from hwr_lightning.core.scorer import TOP_K
+
+    summary = evaluation.summary()
     print(f"samples  {summary['samples']:,} read, {summary['evaluated']:,} scored, ", end="")
     print(f"{summary['unknown_labels']:,} with unknown labels, {summary['unlabelled']:,} unlabelled")
     for k in TOP_K:
-        low, high = evaluation.overall.interval(k)
-        print(f"top-{k:<3} {evaluation.overall.top(k):7.2%}  (95% interval {low:.1%} to {high:.1%})")
+        row = f"top-{k:<3} {_rate(evaluation.exact.overall, k, 'exact')}"
+        print(f"{row:<55} {_rate(evaluation.overall, k, 'merged')}" if evaluation.merged else row)
+
+
+def _rate(tally: "Tally", k: int, name: str) -> str:
+    low, high = tally.interval(k)
+    return f"{tally.top(k):7.2%} {name} (95% interval {low:.1%} to {high:.1%})"

@@ -10,6 +10,7 @@ from importlib import metadata
 
 from hwr_lightning.cli import convert, evaluate, export, inspect, predict, search, serve, train, writers
 from hwr_lightning.cli.arguments import add_plugins
+from hwr_lightning.cli.hints import attach_negative_areas
 from hwr_lightning.errors import HwrError
 from hwr_lightning.plugins import load_plugins
 
@@ -25,7 +26,7 @@ _COMMANDS = {
     "writers": writers,
 }
 _EXAMPLES = """examples:
-  hwr train                                    the default recogniser, 3,221 classes
+  hwr train                                    train the default recogniser
   hwr predict runs/mqdf/model.hwr ink.jsonl    what does this ink say?
   hwr eval runs/mqdf/model.hwr my-ink/         how often is the model right?
   hwr serve runs/mqdf/model.hwr                draw in the browser
@@ -62,7 +63,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if argv[:1] == ["train"] and not {"-h", "--help"} & set(argv):  # the rest is Hydra's to parse
         args = argparse.Namespace(command="train", overrides=argv[1:])
     else:
-        args = _parser().parse_args(argv)
+        args = _parser().parse_args(attach_negative_areas(argv))
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
     logger, handler = logging.getLogger("hwr_lightning"), _Messages()

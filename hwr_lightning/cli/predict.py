@@ -3,6 +3,7 @@
 examples:
   hwr predict runs/mqdf/model.hwr runs/mqdf/example.jsonl
   hwr predict model.hwr 'scans/*.xml' --top 3 --json
+  hwr predict model.hwr box.jsonl --context ちょ --area 0,0,300,300
   hwr predict runs/text_lines/model.hwr notes.inkml --line
   hwr predict runs/cube_search/model.hwr homework.jsonl --check-order --picture feedback.png
 """
@@ -14,16 +15,22 @@ import sys
 from typing import Any
 
 from hwr_lightning.cli.arguments import add_ink, positive, samples
+from hwr_lightning.cli.hints import add_hints, probability, refuse_character_flags, with_hints
 from hwr_lightning.errors import ConfigError, InkError, ModelError
 
 logger = logging.getLogger(__name__)
+
+_LEAST_SHOWN = 0.0005  # anything less would print as 0.0%
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("model", metavar="MODEL")
     add_ink(parser)
     parser.add_argument("--top", type=positive, default=10, metavar="K", help="candidates per sample (default: 10)")
-    parser.add_argument("--only", metavar="CHARACTERS", help="answer with these alone, such as 0123456789")
+    parser.add_argument(
+        "--min-probability", type=probability, metavar="P", help="leave out less likely candidates, but never the first"
+    )
+    add_hints(parser)
     parser.add_argument("--line", action="store_true", help="read each sample as a line of text; it needs a text model")
     parser.add_argument("--json", action="store_true", help="print one JSON object per sample")
     parser.add_argument(
@@ -35,8 +42,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     if args.picture and not args.check_order:
         raise ConfigError("--picture draws what --check-order finds; add that")
-    if args.line and (args.check_order or args.only):
-        raise ConfigError("--check-order and --only are for single characters, so they do not go with --line")
+    if args.line:
+        refuse_character_flags(args)
     try:
         (_lines if args.line else _characters)(args)
     except ModelError as error:
@@ -58,9 +65,12 @@ def _characters(args: argparse.Namespace) -> None:
     from hwr_lightning.inference.recognizer import Recognizer
     from hwr_lightning.reporting.order_picture import MOST_ROWS, describe, write_order_picture
 
-    recognizer, number = Recognizer.load(args.model), 0
+    recognizer = Recognizer.load(args.model, prior_weight=args.prior_weight)
+    ink = with_hints(samples(args, not sys.stdout.isatty()), args)
+    min_probability = max(args.min_probability or 0.0, 0.0 if args.json else _LEAST_SHOWN)
+    number = 0
     drawn: list[Any] = []
-    results = recognize_all(recognizer, samples(args, not sys.stdout.isatty()), args.top, args.only)
+    results = recognize_all(recognizer, ink, args.top, args.only, min_probability)
     for number, (sample, candidates) in enumerate(results, 1):
         record: dict[str, Any] = {
             "candidates": [c._asdict() for c in candidates],

@@ -1,7 +1,8 @@
 """Counting a line recogniser's mistakes."""
 
-from collections.abc import Collection, Mapping, Sequence
-from itertools import accumulate
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from itertools import accumulate, groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,26 @@ import numpy as np
 from hwr_lightning.core.line import Line
 from hwr_lightning.ink.sample import Sample
 from hwr_lightning.kernel import kernel
+from hwr_lightning.language.widths import fold_width
+
+
+class WidthFolding:
+    """Spells text for scoring: either width counts as the same character, unless the model has a label for each."""
+
+    def __init__(self, labels: Iterable[str] = ()) -> None:
+        folded = {label: fold_width(label) for label in labels}
+        spellings = Counter(folded.values())
+        self._told_apart = {label for label, form in folded.items() if spellings[form] > 1}
+
+    def __call__(self, text: str) -> str:
+        if text in self._told_apart:
+            return text
+        runs = groupby(text, self._told_apart.__contains__)
+        return "".join("".join(run) if told_apart else fold_width("".join(run)) for told_apart, run in runs)
+
+    def groups(self, merged: Mapping[str, str]) -> dict[str, str]:
+        """Merged classes in the same spelling."""
+        return {self(label): self(leader) for label, leader in merged.items()}
 
 
 class LineCounts(NamedTuple):
@@ -52,11 +73,15 @@ def count_errors(
     return LineCounts(len(a), edits - inserted - deleted, deleted, inserted, *segmentation)
 
 
-def count_line(truth: Sample, line: Line, merged: Mapping[str, str]) -> LineCounts:
-    """Blanks in the transcript are left out, and merged classes count as one."""
-    expected = [merged.get(character, character) for character in "".join((truth.label or "").split())]
+def count_line(truth: Sample, line: Line, merged: Mapping[str, str], fold: WidthFolding | None = None) -> LineCounts:
+    """Blanks in the transcript are left out. Merged classes count as one, and by default so do all width variants."""
+    fold = fold or WidthFolding()
+    groups = fold.groups(merged)
+    transcript = fold("".join((truth.label or "").split()))
+    labels = [fold(character.label) for character in line.characters]
+    expected = [groups.get(character, character) for character in transcript]
+    answer = [groups.get(label, label) for label in labels]
     true_cuts = None if truth.lengths is None else list(accumulate(truth.lengths[:-1]))
-    answer = [merged.get(character.label, character.label) for character in line.characters]
     return count_errors(expected, answer, true_cuts, [character.strokes[0] for character in line.characters[1:]])
 
 

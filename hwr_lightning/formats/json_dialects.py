@@ -5,7 +5,7 @@ from typing import Any
 
 from hwr_lightning.errors import InkError
 from hwr_lightning.formats.source import Source
-from hwr_lightning.ink.sample import Area, Sample, check_area
+from hwr_lightning.ink.sample import Sample, check_area, flip_area
 
 VERSION = 1  # of the native format; a record without "format_version" is of version 1
 HANZI = "Make Me a Hanzi"
@@ -55,7 +55,9 @@ def _native(source: Source, record: dict[str, Any]) -> Sample:
             raise InkError(f'"lengths" must share the {len(sample.strokes)} strokes out among the characters')
         sample.lengths = lengths
     sample.context = _context(record.get("context"))
-    sample.area = _area(record.get("area"), source.flips(y_up=False))
+    if record.get("area") is not None:
+        area = check_area(record["area"])
+        sample.area = flip_area(area) if source.flips(y_up=False) else area
     return sample
 
 
@@ -64,14 +66,6 @@ def _context(value: Any) -> str | None:
     if value is not None and not isinstance(value, str):
         raise InkError(f"the context must be text, not {value!r:.40}")
     return value
-
-
-def _area(value: Any, flipped: bool) -> Area | None:
-    """Where y is negated, the box's edge with the greater y becomes its top."""
-    if value is None:
-        return None
-    x, y, width, height = check_area(value)
-    return check_area((x, 0.0 - (y + height) if flipped else y, width, height))
 
 
 def _captured(strokes: list[Any], notes: Counter[str]) -> list[Any]:

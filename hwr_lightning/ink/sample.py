@@ -53,6 +53,12 @@ def check_area(value: object) -> Area:
     return x, y, width, height
 
 
+def flip_area(area: Area) -> Area:
+    """The same box once y is negated."""
+    x, y, width, height = area
+    return x, 0.0 - (y + height), width, height
+
+
 def as_arrays(strokes: Strokes) -> list[np.ndarray]:
     """One numeric (points, 2 or 3) array per stroke. Shapes are checked here, values by `check_finite`."""
     if not _is_sequence(strokes):

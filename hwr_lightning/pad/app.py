@@ -19,9 +19,9 @@ from starlette.routing import Route
 from hwr_lightning.errors import HwrError, InkError
 from hwr_lightning.formats.source import as_name
 from hwr_lightning.inference.recognizer import Recognizer
-from hwr_lightning.ink.sample import make_sample
+from hwr_lightning.ink.sample import Area, check_area, make_sample
 from hwr_lightning.pad.collection import Collection
-from hwr_lightning.settings import Settings
+from hwr_lightning.settings import Fraction, Settings
 
 MAX_BODY = 1 << 20
 MAX_STROKES = 500
@@ -38,8 +38,15 @@ class _Body(Settings):
     strokes: list[list[Any]] = Field(max_length=MAX_STROKES)
     top_k: int = Field(10, ge=1, le=100)
     only: str | list[str] | None = None
+    context: str | None = None
+    area: Any = None  # `check_area` words the errors
+    prior_weight: float | None = Field(None, ge=0)
+    min_probability: Fraction = 0.0
     label: str | None = Field(None, max_length=200)
     writer: str | None = Field(None, max_length=200)
+
+    def checked_area(self) -> Area | None:
+        return None if self.area is None else check_area(self.area)
 
     def needed_label(self) -> str:
         if (label := as_name(self.label, "label")) is None:
@@ -101,12 +108,23 @@ def make_app(recognizer: Recognizer, collection: Collection | None = None, hosts
         return response
 
     def recognize(body: _Body) -> dict[str, Any]:
-        return {"candidates": [c._asdict() for c in recognizer.recognize(body.strokes, body.top_k, body.only)]}
+        candidates = recognizer.recognize(
+            body.strokes,
+            body.top_k,
+            body.only,
+            context=body.context,
+            area=body.checked_area(),
+            prior_weight=body.prior_weight,
+            min_probability=body.min_probability,
+        )
+        return {"candidates": [candidate._asdict() for candidate in candidates]}
 
     def collect(body: _Body) -> dict[str, Any]:
         if collection is None:
             raise HTTPException(404, "nothing is collected; start the pad with --collect FILE")
         sample = make_sample(body.strokes, body.needed_label(), as_name(body.writer, "writer"))
+        sample.context = body.context
+        sample.area = body.checked_area()
         try:
             collection.add(sample)
         except OSError as error:

@@ -1,6 +1,10 @@
 // Whatever comes from the model or the user goes into the page as text, never as markup.
 const $ = (id) => document.getElementById(id);
 const WIDTH = 1000; // of the pad, in the units of the ink, whatever its size on the screen
+const AREA = [80, 80, 840, 840]; // the writing box: x, y, width, height
+const CONTEXT_LENGTH = 64; // characters sent from before the caret
+const LEAST_SHOWN = 0.0005; // any less would show as 0.0%
+const LEAST_TOTAL = 0.5; // where all candidates together have less, the ink looks like no character
 const FAULTS = {
   out_of_order: "Out of order: stroke",
   reversed: "Drawn backwards: stroke",
@@ -14,6 +18,8 @@ let model = {};
 let strokes = [];
 let pointer = null; // the one that is drawing; a second finger is ignored
 let asked = 0; // an answer to any but the latest question is dropped
+let askedContext = ""; // the context of that question
+let lastPick = null; // its ink can be saved or brought back until something else is written
 
 async function api(route, body) {
   const options = body && { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(body) };
@@ -25,9 +31,9 @@ async function api(route, body) {
   return result;
 }
 
-function say(text, isError = false) {
+function say(text, tone = "") {
   $("status").textContent = text;
-  $("status").className = isError ? "error" : "";
+  $("status").className = tone;
 }
 
 function element(tag, textContent, properties = {}) {
@@ -41,6 +47,21 @@ function shape(tag, attributes, text = "") {
   return node;
 }
 
+function drawBox() {
+  const [x, y, width, height] = AREA;
+  for (const [name, value] of Object.entries({ x, y, width, height })) $("box").querySelector("rect").setAttribute(name, value);
+  $("box").querySelector("path").setAttribute("d", `M${x + width / 2},${y} v${height} M${x},${y + height / 2} h${width}`);
+}
+
+// The text before the caret, cut between characters and never inside a surrogate pair.
+function context() {
+  const before = $("text").value.slice(0, $("text").selectionStart);
+  return [...before].slice(-CONTEXT_LENGTH).join("");
+}
+
+// The ink with its hints. A line is not written in the box.
+const sample = () => ({ strokes: [...strokes], context: context(), area: $("line").checked ? null : AREA });
+
 const standardNumber = (covered) => covered.map((n) => n + 1).join("+") || "?";
 
 // With a check, each stroke shows its number in the standard order, and is red if it is at fault.
@@ -52,13 +73,15 @@ function draw(check) {
   const numbers = (check?.covers ?? []).map((covered, index) =>
     shape("text", { x: strokes[index][0][0] - 14, y: strokes[index][0][1] - 8 }, standardNumber(covered)),
   );
-  $("pad").replaceChildren(...lines, ...numbers);
-  $("undo").disabled = $("clear").disabled = $("save").disabled = !strokes.length;
+  $("ink").replaceChildren(...lines, ...numbers);
+  $("clear").disabled = !strokes.length;
+  $("undo").disabled = $("save").disabled = !strokes.length && !lastPick;
 }
 
 function showCandidates(candidates) {
-  const items = candidates.map(({ label, text = label, probability }) => {
-    const button = element("button", "", { onclick: () => choose(text) });
+  const shown = candidates.filter(({ probability }, rank) => rank === 0 || probability >= LEAST_SHOWN);
+  const items = shown.map(({ label, text = label, probability }) => {
+    const button = element("button", "", { onclick: () => pick(text) });
     button.append(element("span", text), element("small", `${(100 * probability).toFixed(1)}%`));
     const item = element("li", "");
     item.append(button);
@@ -80,35 +103,98 @@ function showFeedback(check) {
 
 async function update(message = "") {
   const question = ++asked;
+  askedContext = context();
+  $("backspace").disabled = $("copy").disabled = !$("text").value;
   showFeedback(null);
   if (!strokes.length) {
     showCandidates([]);
-    return say(message || ($("line").checked ? "Write a line, from left to right." : "Draw a character."));
+    return say(message || ($("line").checked ? "Write a line, from left to right." : "Draw a character in the box."));
   }
   try {
-    const result = await api($("line").checked ? "line" : "recognize", { strokes });
+    const result = await ($("line").checked ? api("line", { strokes }) : api("recognize", sample()));
     if (question !== asked) return;
     showCandidates(result.alternatives ?? result.candidates);
-    say(message || "Click a candidate to copy it.");
+    const total = result.candidates?.reduce((sum, { probability }) => sum + probability, 0) ?? 1;
+    if (!message && total < LEAST_TOTAL) say("This looks like no character.", "doubt");
+    else say(message || "Pick a candidate to add it.");
     const label = $("label").value.trim() || result.candidates?.[0].label;
     if (model.stroke_order && !$("line").checked && model.labels.includes(label)) {
       const check = await api("check-order", { strokes, label });
       if (question === asked) showFeedback(check);
     }
   } catch (error) {
-    if (question === asked) say(error.message, true);
+    if (question === asked) say(error.message, "error");
   }
 }
 
-async function choose(text) {
-  $("label").value = text;
-  const copied = await navigator.clipboard?.writeText(text).then(() => true, () => false);
-  update(copied ? `Copied ${text}` : `This browser does not let the page copy ${text}`);
+// The text goes in at the caret, in place of any selection.
+function pick(text) {
+  const { value, selectionStart, selectionEnd } = $("text");
+  lastPick = { sample: sample(), value, selectionStart, selectionEnd };
+  $("text").setRangeText(text, selectionStart, selectionEnd, "end");
+  if ($("text").selectionEnd === $("text").value.length) $("text").scrollTop = $("text").scrollHeight;
+  $("label").value = model.collecting ? text : "";
+  strokes = [];
+  pointer = null;
+  $("pad").focus({ preventScroll: true }); // the button is about to go
+  update(model.collecting ? `Added ${text}. Save keeps its ink.` : `Added ${text}`);
 }
 
-function reset(message) {
-  [strokes, pointer, $("label").value] = [[], null, ""];
-  update(message);
+function forgetPick() {
+  if (lastPick) $("label").value = "";
+  lastPick = null;
+}
+
+// Takes back the last stroke or, just after a pick, the pick.
+function undo() {
+  if (lastPick) {
+    strokes = [...lastPick.sample.strokes];
+    $("text").value = lastPick.value;
+    $("text").setSelectionRange(lastPick.selectionStart, lastPick.selectionEnd);
+    forgetPick();
+  } else {
+    strokes.pop();
+  }
+  pointer = null;
+  update();
+}
+
+function clearInk() {
+  strokes = [];
+  pointer = null;
+  lastPick = null;
+  $("label").value = "";
+  update();
+}
+
+function backspace() {
+  const { selectionStart, selectionEnd } = $("text");
+  const lastCharacter = selectionStart === selectionEnd ? ([...context()].at(-1) ?? "") : "";
+  $("text").setRangeText("", selectionStart - lastCharacter.length, selectionEnd, "end");
+  forgetPick();
+  update();
+}
+
+async function copy() {
+  const copied = await navigator.clipboard?.writeText($("text").value).then(() => true, () => false);
+  if (copied) return say("Copied");
+  const { selectionStart, selectionEnd } = $("text");
+  $("text").select(); // without HTTPS, as from a phone, there is only the older way
+  if (!document.execCommand("copy")) return say("Copy the selected text yourself.");
+  $("text").setSelectionRange(selectionStart, selectionEnd);
+  say("Copied");
+}
+
+// Fields keep their own keys, and a button keeps Enter.
+function onKey(event) {
+  if (event.target.matches("#text, #label") || event.ctrlKey || event.metaKey || event.altKey) return;
+  const candidates = $("candidates").querySelectorAll("button");
+  if (/^[1-9]$/.test(event.key)) candidates[event.key - 1]?.click();
+  else if (event.key === "Enter" && !event.target.matches("button")) candidates[0]?.click();
+  else if (event.key === "Backspace") (strokes.length ? undo : backspace)();
+  else if (event.key === "Escape") clearInk();
+  else return;
+  event.preventDefault();
 }
 
 function addPoints(event) {
@@ -127,6 +213,8 @@ $("pad").onpointerdown = (event) => {
   if (pointer !== null || event.button !== 0) return;
   pointer = event.pointerId;
   asked++;
+  forgetPick();
+  $("pad").focus({ preventScroll: true });
   $("pad").setPointerCapture(pointer);
   strokes.push([]);
   addPoints(event);
@@ -137,29 +225,35 @@ $("pad").onpointerup = $("pad").onpointercancel = (event) => {
   pointer = null;
   update();
 };
-$("undo").onclick = () => {
-  strokes.pop();
-  pointer = null;
+$("undo").onclick = undo;
+$("clear").onclick = clearInk;
+$("backspace").onclick = backspace;
+$("copy").onclick = copy;
+$("text").oninput = () => {
+  forgetPick();
   update();
 };
-$("clear").onclick = () => reset();
+document.addEventListener("selectionchange", () => context() !== askedContext && update());
+document.addEventListener("keydown", onKey);
 $("label").oninput = () => model.stroke_order && update();
 $("line").onchange = () => {
   document.querySelector("main").classList.toggle("line", $("line").checked);
-  reset();
+  clearInk();
 };
 $("labelling").onsubmit = async (event) => {
   event.preventDefault();
   if (!model.collecting || $("save").disabled) return;
-  const sent = [...strokes];
+  const saving = lastPick;
+  const sent = saving?.sample ?? sample();
   $("save").disabled = true;
   try {
-    const { saved } = await api("samples", { strokes: sent, label: $("label").value });
-    strokes = strokes.filter((stroke) => !sent.includes(stroke)); // keep what was drawn meanwhile
+    const { saved } = await api("samples", { ...sent, label: $("label").value });
+    strokes = strokes.filter((stroke) => !sent.strokes.includes(stroke)); // keep what was drawn meanwhile
+    if (lastPick === saving) lastPick = null;
     $("label").value = "";
     update(`Saved as ${saved}`);
   } catch (error) {
-    say(error.message, true);
+    say(error.message, "error");
     draw();
   }
 };
@@ -167,6 +261,7 @@ new ResizeObserver(([{ contentRect }]) => {
   $("pad").setAttribute("viewBox", `0 0 ${WIDTH} ${Math.round((WIDTH * contentRect.height) / contentRect.width)}`);
 }).observe($("pad"));
 
+drawBox();
 try {
   model = await api("model");
   $("model").textContent = `${model.kind}, ${model.labels.length.toLocaleString("en")} classes`;
@@ -176,5 +271,5 @@ try {
   $("line").checked = model.lines;
   $("line").onchange();
 } catch (error) {
-  say(error.message, true);
+  say(error.message, "error");
 }

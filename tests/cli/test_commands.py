@@ -1,7 +1,10 @@
 import json
+import re
 
 import pytest
 
+from hwr_lightning import Recognizer
+from hwr_lightning.cli.main import main
 from tests.support import BOX, CROSS, hwr, hwr_process, refused
 
 
@@ -30,13 +33,67 @@ def test_eval_counts_and_shows_what_it_leaves_out(model_file, ink, tmp_path):
     assert json.loads(result.out).items() >= expected.items() and "☃" in result.err
     assert "山 → 口" in (tmp_path / "report.html").read_text()
     (tmp_path / "groups.txt").write_text("山口\n")
-    assert "top-1   100.00%" in hwr("eval", model_file, ink, "--merge-classes", tmp_path / "groups.txt").out
+    merging = ["eval", model_file, ink, "--merge-classes", tmp_path / "groups.txt"]
+    assert re.search(r"top-1 +50.00% exact .* 100.00% merged", hwr(*merging).out)
+    assert json.loads(hwr(*merging, "--json").out).items() >= {"exact_top1": 0.5, "top1": 1}.items()
+
+
+def test_eval_with_only(model_file, ink):
+    assert json.loads(hwr("eval", model_file, ink, "--only", "十山", "--prior-weight", 0, "--json").out)["top2"] == 1
+    assert json.loads(hwr("eval", model_file, ink, "--only", "口", "--json").out)["top10"] == 0
+
+
+def test_unlikely_candidates_are_left_out_of_text_but_not_of_json(model_file, ink):
+    def counts(*flags):
+        return [
+            len(json.loads(line)["candidates"]) for line in hwr("predict", model_file, ink, *flags).out.splitlines()
+        ]
+
+    assert " 0.0%" not in hwr("predict", model_file, ink).out
+    assert counts("--json") == [10] * 4 and counts("--json", "--min-probability", 1) == [1] * 4
+
+
+@pytest.mark.parametrize("command", ["predict", "eval"])
+@pytest.mark.parametrize(
+    ("y_axis", "areas"),
+    [("down", [(1, 2, 90, 90), (-5, -6, 200, 300)]), ("up", [(1, -92, 90, 90), (-5, -294, 200, 300)])],
+)
+def test_flags_stand_for_the_hints_that_a_sample_lacks(model_file, tmp_path, monkeypatch, command, y_axis, areas):
+    plain = {"label": "十", "strokes": CROSS}
+    records = [plain | {"context": "", "area": [1, 2, 90, 90]}, plain]
+    (tmp_path / "ink.jsonl").write_text("\n".join(map(json.dumps, records)))
+    calls = []
+    recognize_batch = Recognizer.recognize_batch
+
+    def spy(recognizer, *arguments, **options):
+        calls.append((options["context"], options["area"], recognizer.prior_weight))
+        return recognize_batch(recognizer, *arguments, **options)
+
+    monkeypatch.setattr(Recognizer, "recognize_batch", spy)
+    flags = ["--context", "二", "--area", "-5,-6,200,300", "--prior-weight", 0.25, "--y-axis", y_axis]
+    assert hwr(command, model_file, tmp_path / "ink.jsonl", *flags).code == 0
+    assert calls == [(["", "二"], areas, 0.25)]
+
+
+@pytest.mark.parametrize(
+    "flag", ["--area=1,2,3", "--area=0,0,0,1", "--area=a,b,c,d", "--prior-weight=-1", "--min-probability=nan"]
+)
+def test_bad_hints_are_usage_errors(flag, capsys):
+    with pytest.raises(SystemExit, match="2"):
+        main(["predict", "model.hwr", "ink.jsonl", flag])
+    assert f"argument {flag.partition('=')[0]}: " in capsys.readouterr().err
+
+
+def test_lines_refuse_what_they_would_ignore(model_file, ink):
+    assert refused(hwr("predict", model_file, ink, "--line", "--area", "0,0,1,1"), "--area", "--line")
+    assert refused(hwr("eval", model_file, ink, "--line", "--prior-weight", 0), "--prior-weight", "--line")
 
 
 def test_inspect_a_model_and_ink(model_file, ink):
     model, samples = map(json.loads, hwr("inspect", model_file, ink, "--json").out.splitlines())
     assert (model["kind"], model["classes"], samples["samples"], samples["classes"]) == ("mqdf", 10, 4, 3)
     assert "have no label" in hwr("inspect", ink).out
+    assert re.search(r"\n  prior +weight [\d.]+, .{0,80}\n", hwr("inspect", model_file).out)
 
 
 def test_bad_input(model_file, ink, tmp_path):

@@ -6,7 +6,7 @@ from urllib.parse import urlsplit
 
 import pytest
 
-from hwr_lightning import read_ink
+from hwr_lightning import Recognizer, read_ink
 from hwr_lightning.ink.sample import make_sample
 from hwr_lightning.pad.collection import Collection
 from tests.support import CROSS, hwr, refused
@@ -39,8 +39,16 @@ def test_recognising(port):
     status, result = ask(port, "recognize", {"strokes": CROSS, "top_k": 2}, Origin=f"http://127.0.0.1:{port}")
     assert status == 200 and len(result["candidates"]) == 2 and result["candidates"][0]["label"] == "十"
     assert ask(port, "recognize", {"strokes": CROSS, "only": "口"})[1] == {
-        "candidates": [{"label": "口", "probability": 1}]
+        "candidates": [{"label": "口", "probability": pytest.approx(1)}]
     }
+
+
+def test_the_route_passes_on_the_hints(port, model_file):
+    options = {"context": "二", "area": [-20, -20, 400, 400], "prior_weight": 2.0, "min_probability": 1e-12}
+    expected = Recognizer.load(model_file).recognize(CROSS, **options)
+    candidates = ask(port, "recognize", {"strokes": CROSS, **options})[1]["candidates"]
+    assert {c["label"]: c["probability"] for c in candidates} == pytest.approx(dict(expected), rel=1e-4, abs=0)
+    assert len(ask(port, "recognize", {"strokes": CROSS, "min_probability": 1})[1]["candidates"]) == 1
 
 
 @pytest.mark.parametrize(
@@ -59,6 +67,11 @@ def test_recognising(port):
         ("recognize", {"strokes": []}, {}, 422, "empty"),
         ("recognize", {"strokes": [[[0, float("nan")]]]}, {}, 422, "stroke 1, point 1"),
         ("recognize", {"strokes": CROSS, "top_k": 0}, {}, 422, "top_k"),
+        ("recognize", {"strokes": CROSS, "area": [0, 0, 0, 1]}, {}, 422, "area"),
+        ("recognize", {"strokes": CROSS, "context": ["a"]}, {}, 422, "context"),
+        ("recognize", {"strokes": CROSS, "prior_weight": -1}, {}, 422, "prior_weight"),
+        ("recognize", {"strokes": CROSS, "min_probability": 2}, {}, 422, "min_probability"),
+        ("samples", {"strokes": CROSS, "label": "x", "area": [1]}, {}, 422, "area"),
         ("line", {"strokes": CROSS}, {}, 422, "text_lines"),
         ("check-order", {"strokes": CROSS, "label": "十"}, {}, 422, "cube_search"),
         ("samples", {"strokes": CROSS, "label": " "}, {}, 422, "label"),

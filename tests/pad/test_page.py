@@ -71,9 +71,13 @@ def test_draw_correct_fine_tune_export(browser, serve, model_file, tmp_path):
         draw(page, CROSS, device)
         expect(best(page)).to_have_text("十")
         best(page).click()
-        expect(page.locator("#status")).to_have_text("Copied 十")
+        expect(page.locator("#pad polyline")).to_have_count(0)
+        page.click("#copy")
+        expect(page.locator("#status")).to_have_text("Copied")
         assert page.evaluate("navigator.clipboard.readText()") == "十"
-        page.click("#undo")
+        page.click("#undo")  # the pick
+        expect(page.locator("#text")).to_have_value("")
+        page.click("#undo")  # a stroke
         expect(best(page)).to_have_text("一")
         page.click("#clear")
         expect(page.locator("#candidates li")).to_have_count(0)
@@ -95,6 +99,49 @@ def test_draw_correct_fine_tune_export(browser, serve, model_file, tmp_path):
     assert page.locator("img").count() == 0 and not page.locator("#save").is_visible()
 
 
+def test_text_is_built_at_the_caret_by_keyboard_and_is_the_context(browser, serve, model_file, tmp_path):
+    page = open_pad(browser, serve(model_file, "--collect", tmp_path / "ink.jsonl"))
+    text = page.locator("#text")
+    text.fill("山𠮷木")
+    text.press("ArrowLeft")
+    with page.expect_request("**/recognize") as request:
+        draw(page, CROSS)
+    box = tuple(float(page.get_attribute("#box rect", name)) for name in ("x", "y", "width", "height"))
+    assert request.value.post_data_json.items() >= {"context": "山𠮷", "area": list(box)}.items()
+    expect(best(page)).to_have_text("十")
+    assert "0.0%" not in page.locator("#candidates small").all_text_contents()
+    page.keyboard.press("1")
+    expect(text).to_have_value("山𠮷十木")
+
+    page.click("#save")
+    expect(page.locator("#status")).to_have_text("Saved as 十")
+    (saved,) = read_ink(tmp_path / "ink.jsonl")
+    assert (saved.label, len(saved.strokes), saved.context, saved.area) == ("十", 2, "山𠮷", box)
+
+    page.click("#backspace")
+    page.keyboard.press("Backspace")
+    expect(text).to_have_value("山木")
+    draw(page, BOX)
+    expect(best(page)).to_have_text("口")
+    with page.expect_request(lambda request: request.post_data_json["context"] == "山木"):
+        text.press("End")
+    page.locator("#pad").press("Enter")
+    expect(text).to_have_value("山木口")
+    draw(page, CROSS)
+    page.keyboard.press("Escape")
+    expect(page.locator("#pad polyline")).to_have_count(0)
+    assert not page.trouble
+
+
+def test_the_pad_says_when_no_candidate_is_likely(browser, serve, model_file):
+    page = open_pad(browser, serve(model_file))
+    unlikely = [{"label": "十", "probability": 1e-4}, {"label": "口", "probability": 1e-5}]
+    page.route("**/recognize", lambda route: route.fulfill(json={"candidates": unlikely}))
+    draw(page, CROSS)
+    expect(page.locator("#status")).to_contain_text("no character")
+    expect(page.locator("#candidates span")).to_have_text(["十"])
+
+
 def test_stroke_order_feedback_is_drawn_on_the_ink(browser, serve, runs):
     page = open_pad(browser, serve(runs("cube_search") / "model.hwr"))
     draw(page, [CROSS[1], CROSS[0]])
@@ -108,4 +155,7 @@ def test_line_mode(browser, serve, runs):
     draw(page, CROSS)
     draw(page, BOX, left=90)
     expect(best(page)).to_have_text("十口", timeout=60_000)
+    expect(page.locator("#box")).to_be_hidden()
+    best(page).click()
+    expect(page.locator("#text")).to_have_value("十口")
     assert not page.trouble
