@@ -9,7 +9,6 @@ import hashlib
 import json
 import logging
 import mmap
-import os
 import shutil
 import tempfile
 from collections.abc import Iterable, Sequence
@@ -21,6 +20,7 @@ import numpy as np
 from filelock import FileLock
 
 from hwr_lightning.atomic import atomic_write
+from hwr_lightning.cache import default_cache as default_cache
 from hwr_lightning.errors import InkError
 from hwr_lightning.formats.options import ReadLog, ReadOptions
 from hwr_lightning.formats.paths import expand
@@ -56,12 +56,6 @@ class PackedStore:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return PackedStore, (self.path,)  # a spawned worker maps the file again
-
-
-def default_cache() -> Path:
-    """$HWR_CACHE_DIR, or hwr_lightning in the user's cache folder."""
-    home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-    return Path(os.environ.get("HWR_CACHE_DIR") or home / "hwr_lightning")
 
 
 def open_store(paths: Sequence[str], options: ReadOptions, cache: Path) -> PackedStore:

@@ -1,1 +1,1 @@
-"""What a language makes likely: character frequencies and n-grams."""
+"""What a language makes likely: character frequencies, n-grams, and the default language model."""

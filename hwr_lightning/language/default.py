@@ -1,37 +1,64 @@
-"""The language model that a run uses when it is given no text."""
+"""The language model that a run uses when it is given no text. docs/language.md says how it is made."""
 
-from collections import Counter
 from collections.abc import Sequence
 from functools import lru_cache
 
+import numpy as np
+
 from hwr_lightning.language import ngram
-from hwr_lightning.language.frequencies import WORDFREQ_CREDIT, Language, character_frequencies, words_at_random
+from hwr_lightning.language.chinese import simplified_forms
+from hwr_lightning.language.corpus import load_corpus
+from hwr_lightning.language.dictionary import IPADIC_CREDIT
+from hwr_lightning.language.frequencies import WORDFREQ_CREDIT, Language
 from hwr_lightning.language.ngram import Trigram
-from hwr_lightning.language.widths import fold_width
+
+# Generated text is more regular than real text, so it is smoothed more.
+_DISCOUNT = 0.9
+_RESERVE = 0.07
 
 
 @lru_cache(maxsize=2)
 def default_text(language: Language) -> str:
-    """Sentences, one to a line, width-folded. They are the same on every call."""
-    words = words_at_random(0) if language == "ja" else "".join(character_frequencies(language))
-    return fold_width(words).replace("。", "。\n")
+    """Sentences, one to a line, width-folded and in random order. They are the same on every call."""
+    return load_corpus(language).utf8.tobytes().decode()
 
 
 def default_trigram(language: Language, labels: Sequence[str], most: int = 400_000) -> Trigram:
-    """A trigram over the labels, of about `most` n-grams at most."""
-    return ngram.estimate(ngram.encode(default_text(language), labels), len(labels))
+    """A trigram of the default text over width-folded labels, with at most `most` bigrams and trigrams."""
+    corpus = load_corpus(language)
+    alphabet = "".join(map(chr, corpus.alphabet.tolist()))
+    trigrams = ngram.encode(alphabet, labels)[corpus.trigrams]
+    counts = corpus.counts
+    if language == "zh" and (twins := _traditional_twins(labels)):
+        traditional = ngram.encode(alphabet.translate(twins), labels)[corpus.trigrams]
+        differs = (traditional != trigrams).any(0)
+        trigrams = np.concatenate([trigrams, traditional[:, differs]], 1)
+        counts = np.concatenate([counts, counts[differs]])
+    return ngram.prune(ngram.estimate_from_counts(trigrams, counts, len(labels), _DISCOUNT, _RESERVE), most)
 
 
 def default_credits(language: Language) -> list[str]:
     """The sources to name in a model file that holds the default trigram or frequencies."""
-    return [WORDFREQ_CREDIT]
+    return [WORDFREQ_CREDIT, IPADIC_CREDIT] if language == "ja" else [WORDFREQ_CREDIT]
 
 
 def default_frequencies(language: Language) -> dict[str, float]:
-    """Each character's fraction of running text, width-folded."""
-    counts: Counter[str] = Counter()
-    floor = dict.fromkeys([*map(chr, range(0x21, 0x7F)), *"「」『』〜…×÷¥・"], 2e-4)
-    for source in (character_frequencies(language), floor):
-        counts.update({fold_width(character): fraction for character, fraction in source.items()})
-    total = sum(counts.values())
-    return {character: count / total for character, count in counts.items()}
+    """Each character's fraction of running text, width-folded.
+
+    In Chinese, a traditional form has its simplified twin's fraction, so the sum is above 1.
+    """
+    corpus = load_corpus(language)
+    weights = dict(zip(map(chr, corpus.alphabet.tolist()), corpus.fractions.tolist(), strict=True))
+    total = sum(weight for character, weight in weights.items() if not character.isspace())
+    fractions = {character: weight / total for character, weight in weights.items() if not character.isspace()}
+    if language == "zh":
+        for form, twin in simplified_forms().items():
+            if twin in fractions:
+                fractions[form] = max(fractions.get(form, 0), fractions[twin])
+    return fractions
+
+
+def _traditional_twins(labels: Sequence[str]) -> dict[int, str]:
+    """A `str.translate` table from simplified characters to the most everyday of their twins among the labels."""
+    known = set(labels)
+    return {ord(twin): form for form, twin in simplified_forms().items() if form in known}

@@ -10,6 +10,7 @@ from hwr_lightning.errors import InkError
 from hwr_lightning.kernel import kernel
 
 _DISCOUNT = 0.75
+_EDGE_FRACTION = 0.03  # of running text; the model does not predict edges, so pruning has to assume it
 _UNIFORM_SHARE = 0.05  # of the unigram, so that a character which the text lacks can still be read
 
 
@@ -62,7 +63,28 @@ def estimate(symbols: np.ndarray, classes: int) -> Trigram:
     size, edge = classes + 1, classes
     padded = np.concatenate([[edge, edge], symbols]).astype(np.int64)
     a, b, c = np.where(padded[1:-1] == edge, edge, padded[:-2]), padded[1:-1], padded[2:]
-    keys3, counts3 = np.unique(((a * size + b) * size + c)[c != edge], return_counts=True)
+    keys, counts = np.unique(((a * size + b) * size + c)[c != edge], return_counts=True)
+    return _kneser_ney(keys, counts, classes, _DISCOUNT, reserve=0.0)
+
+
+def estimate_from_counts(
+    trigrams: np.ndarray, counts: np.ndarray, classes: int, discount: float = _DISCOUNT, reserve: float = 0.0
+) -> Trigram:
+    """As `estimate`, from (3, n) symbols and how often each column occurs. Columns may repeat.
+
+    discount is at most 1. reserve is a further fraction of each context's probability that goes to the order below,
+    for text that is unlike the text to be read.
+    """
+    size, edge = classes + 1, classes
+    predicted = trigrams[2] != edge
+    a, b, c = trigrams[:, predicted].astype(np.int64)
+    a[b == edge] = edge
+    keys, which = np.unique((a * size + b) * size + c, return_inverse=True)
+    return _kneser_ney(keys, np.bincount(which, counts[predicted], len(keys)), classes, discount, reserve)
+
+
+def _kneser_ney(keys3: np.ndarray, counts3: np.ndarray, classes: int, discount: float, reserve: float) -> Trigram:
+    size, edge = classes + 1, classes
     # Below the top level an n-gram counts once for each symbol that it follows; after the edge, there is only one.
     keys2, lower = np.unique(keys3 % size**2, return_inverse=True)
     counts2 = np.bincount(lower, np.where(keys3 // size % size == edge, counts3, 1), len(keys2))
@@ -72,8 +94,9 @@ def estimate(symbols: np.ndarray, classes: int) -> Trigram:
     def level(keys: np.ndarray, counts: np.ndarray, below: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         contexts, which, kinds = np.unique(keys // size, return_inverse=True, return_counts=True)
         totals = np.bincount(which, counts, len(contexts))
-        back_off = _DISCOUNT * kinds / totals
-        return (counts - _DISCOUNT) / totals[which] + back_off[which] * below, contexts, back_off
+        back_off = reserve + (1 - reserve) * discount * kinds / totals
+        own = (1 - reserve) * (counts - discount) / totals[which]
+        return own + back_off[which] * below, contexts, back_off
 
     p2, contexts2, back_off2 = level(keys2, counts2, p1[keys2 % size])
     opening = keys3 // size**2 == edge
@@ -83,6 +106,88 @@ def estimate(symbols: np.ndarray, classes: int) -> Trigram:
     unigrams[:classes, 0], unigrams[contexts2, 1], bigrams[keys2.searchsorted(contexts3), 1] = p1, back_off2, back_off3
     logs = [np.log(values).astype(np.float32) for values in (unigrams, bigrams, p3)]
     return Trigram(logs[0], keys2, logs[1], keys3[keep], logs[2])
+
+
+@kernel
+def log_probabilities(model: Trigram, a: np.ndarray, b: np.ndarray, c: np.ndarray) -> np.ndarray:
+    """log P(c | a b) for arrays of symbols."""
+    result = np.empty(len(c))
+    for i in range(len(c)):
+        result[i] = log_probability(model, a[i], b[i], c[i])
+    return result
+
+
+def perplexity(model: Trigram, symbols: np.ndarray) -> float:
+    """Per character of encoded text. Edges are not predicted, and start the context again."""
+    edge = len(model.unigrams) - 1
+    padded = np.concatenate([[edge, edge], symbols]).astype(np.int64)
+    a, b, c = np.where(padded[1:-1] == edge, edge, padded[:-2]), padded[1:-1], padded[2:]
+    return math.exp(-log_probabilities(model, a, b, c)[c != edge].mean())
+
+
+def prune(trigram: Trigram, most: int) -> Trigram:
+    """The model with at most `most` bigrams and trigrams together, and back-off weights that normalise it again.
+
+    It keeps the n-grams whose loss would add most relative entropy, each judged alone (Stolcke, 1998).
+    """
+    if most < 0:
+        raise ValueError(f"most must be 0 or more, not {most}")
+    if len(trigram.bigram_keys) + len(trigram.trigram_keys) <= most:
+        return trigram
+    size = len(trigram.unigrams)
+    p1 = np.exp(trigram.unigrams[:, 0], dtype=float)
+    p1[-1] = _EDGE_FRACTION
+    p2 = np.exp(trigram.bigrams[:, 0], dtype=float)
+    first, second = np.divmod(trigram.bigram_keys, size)
+
+    contexts, reachable = _find_all(trigram.bigram_keys, trigram.trigram_keys // size)
+    contexts = contexts[reachable]
+    keys3 = trigram.trigram_keys[reachable]
+    logs3 = trigram.trigrams[reachable]
+    p3 = np.exp(logs3, dtype=float)
+
+    backed_off2 = np.exp(trigram.unigrams[first, 1]) * p1[second]
+    backed_off3 = np.exp(trigram.bigrams[contexts, 1]) * _bigram_probabilities(trigram, keys3 % size**2)
+    worth2 = p1[first] * _divergence(p2, backed_off2)
+    worth3 = (p1[first] * p2)[contexts] * _divergence(p3, backed_off3)
+    np.maximum.at(worth2, contexts, worth3)  # a trigram needs its context, which also wins a tie by coming first
+    keep = np.zeros(len(worth2) + len(worth3), bool)
+    keep[np.argsort(-np.concatenate([worth2, worth3]), kind="stable")[:most]] = True
+    keep2, keep3 = np.split(keep, [len(worth2)])
+
+    pruned = Trigram(
+        trigram.unigrams.copy(), trigram.bigram_keys[keep2], trigram.bigrams[keep2], keys3[keep3], logs3[keep3]
+    )
+    pruned.unigrams[:, 1] = _log_back_offs(first[keep2], p2[keep2], p1[second[keep2]], size)
+    below = _bigram_probabilities(pruned, pruned.trigram_keys % size**2)
+    pruned.bigrams[:, 1] = _log_back_offs(contexts[keep3], p3[keep3], below, len(keep2))[keep2]
+    return pruned
+
+
+def _find_all(keys: np.ndarray, wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The place of each wanted key, and whether it is there."""
+    places = keys.searchsorted(wanted)
+    return places, np.append(keys, -1)[places] == wanted
+
+
+def _bigram_probabilities(model: Trigram, keys: np.ndarray) -> np.ndarray:
+    first, second = np.divmod(keys, len(model.unigrams))
+    logs = model.unigrams[first, 1] + model.unigrams[second, 0]
+    places, found = _find_all(model.bigram_keys, keys)
+    logs[found] = model.bigrams[places[found], 0]
+    return np.exp(logs, dtype=float)
+
+
+def _divergence(p: np.ndarray, q: np.ndarray) -> np.ndarray:
+    """Relative entropy, to first order in the other symbols, when one symbol's probability p becomes q."""
+    return p * np.log(p / q) - p + q
+
+
+def _log_back_offs(contexts: np.ndarray, own: np.ndarray, below: np.ndarray, count: int) -> np.ndarray:
+    """For each context, the probability that its n-grams leave over that which they leave in the order below."""
+    left = 1 - np.bincount(contexts, own, count)
+    left_below = 1 - np.bincount(contexts, below, count)
+    return np.log(np.maximum(left, 1e-9) / np.maximum(left_below, 1e-9))
 
 
 def read_arpa(lines: Iterable[tuple[int, str]], labels: Sequence[str]) -> tuple[Trigram, int]:
