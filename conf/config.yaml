@@ -25,6 +25,13 @@ plugins: []        # modules of your own to import first; --plugin adds to it
 defaults_version: 2   # a run that began under another version of these defaults resumes with its saved settings
 parts: {}          # the models that an experiment builds on
 
+# How common each character is, stored in the model. prior=null goes without it, and without the scribble detector.
+prior:
+  weight: null     # against the shape's score. null: 0.8 for a language, 1 for the label counts of data=files
+  text: null       # plain text to take it from. null: data.language or, for data=files, those files' labels
+  encoding: null   # of that text, if it does not mark its own
+  ngrams: 400000   # the most that are kept, for reading `context`
+
 # Hydra itself writes nothing into a run's folder. Job N of a sweep runs in RUN_DIR/N.
 hydra:
   output_subdir: null

@@ -48,7 +48,8 @@ def test_a_file_cannot_name_anything_else(runs, tmp_path, target, capsys):
 
 def test_sequences_come_with_lengths_and_keep_a_free_axis_in_onnx(tmp_path):
     settings = [f"model.network._target_={PLUGIN}.Pooling", "features=points", "model.optimizer.lr=0.05"]
-    assert hwr("train", "experiment=custom", *settings, *TINY, f"run_dir={tmp_path}").code == 0
+    result = hwr("train", "experiment=custom", *settings, *TINY, f"run_dir={tmp_path}")
+    assert result.code == 0 and result.out.rstrip().endswith(f"--plugin {PLUGIN}")
     assert json.loads((tmp_path / "metrics.json").read_text())["val/top1"] > 0.6
     assert hwr("export", tmp_path / "model.hwr", tmp_path / "a.onnx").code == 0
     inks = [sample.strokes for sample in synthetic().samples(CLASSES)]

@@ -40,7 +40,6 @@ parts:
 model:
   coarse: network
   candidates: 20
-  prior_weight: 0.25
   tuning:
     genes:
       groups: {high: 1}

@@ -3,6 +3,7 @@ _target_: hwr_lightning.methods.combiner.module.MceCombinerMethod
 coarse: offline         # the member that picks the shared candidates
 candidates: 40          # classes that every member scores
 compression: 3.0        # a member's gaps count in full up to about this many log-odds, then ever less
+absolute: true          # scores also say how well the ink fits at all, which tells scribbles from characters
 prior_weight: 0.0       # above 0, classes that are common in `language` are favoured
 language: ja            # ja, zh
 units: 0                # 0: the linear function, Eq. 4. 2 or 3: the non-linear one, Eq. 14

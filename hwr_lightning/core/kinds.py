@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 import torch
 from pydantic import Field, field_validator
 
+from hwr_lightning.core.stored_prior import StoredPrior
 from hwr_lightning.errors import ConfigError
 from hwr_lightning.features.featurizer import Featurizer
+from hwr_lightning.language.prior import PriorSettings
 from hwr_lightning.plugins import ADVICE, Kinds
 from hwr_lightning.settings import Settings
 
@@ -36,6 +38,7 @@ class _Description(Settings):
     features: dict[str, dict[str, Any]]
     settings: dict[str, Any]
     credits: list[str]
+    prior: PriorSettings | None = None
     parts: dict[Annotated[str, Field(pattern=r"^\w+$")], dict[str, Any]] = Field(default_factory=dict, max_length=16)
 
     @field_validator("labels")
@@ -64,4 +67,6 @@ def build(description: Mapping[str, Any]) -> "Scorer":
     with torch.device("cpu") if has_plugin_code(checked.kind) else nullcontext():
         model = kind(checked.labels, features, settings, *([parts] if parts else []))
     model.credits = checked.credits
+    if checked.prior:
+        model.language_prior = StoredPrior(len(checked.labels), checked.prior)
     return model

@@ -14,6 +14,7 @@ from torch import Tensor
 from hwr_lightning.compat import keep_released_members
 from hwr_lightning.core.metrics import Calibration, TopK
 from hwr_lightning.core.scorer import CHECKPOINT_VERSION, Scorer
+from hwr_lightning.core.scribble_detector import fit_scribble_detector
 from hwr_lightning.data.loading import Batch, SamplerConfig
 from hwr_lightning.data.module import InkData
 from hwr_lightning.errors import ConfigError, ModelError, abridge
@@ -84,6 +85,7 @@ class Method(LightningModule):
     epochs: int | None = None  # set by a method that needs exactly this many
     sampling = SamplerConfig()  # how it wants the training samples served
     full_precision: ClassVar[bool] = False  # mixed precision would spoil the fit
+    learns_frequencies: ClassVar[bool] = False  # its scores favour the classes that it has seen most
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -98,6 +100,7 @@ class Method(LightningModule):
         groups = [numbers.setdefault(task.data.merged.get(label, label), len(numbers)) for label in model.labels]
         self.accuracy = TopK(torch.tensor(groups))
         self.calibration = Calibration()
+        self._validation_ink, self._seed = task.data.val, task.data.seed
 
     @classmethod
     def start_of_part(cls, start: Scorer, name: str) -> Scorer | None:
@@ -125,17 +128,26 @@ class Method(LightningModule):
 
     def validation_step(self, batch: Batch, batch_index: int) -> None:
         scores, ranked = self.model.ranked(batch.inputs, _RANKED)
-        self.accuracy.update(ranked, batch.targets)
+        self.accuracy.update(self._with_prior(scores, ranked), batch.targets)
         self.calibration.update(scores, ranked, batch.targets)
 
     def on_validation_epoch_end(self) -> None:
         calibration = self.calibration.compute()
         self.calibration.reset()
         self.model.temperature.copy_(calibration["temperature"])
+        if self.model.language_prior is not None:
+            fit_scribble_detector(self.model, self._validation_ink, self._seed)
         self._log_accuracy("val", calibration)
 
     def test_step(self, batch: Batch, batch_index: int) -> None:
-        self.accuracy.update(self.model.ranked(batch.inputs, _RANKED)[1], batch.targets)
+        self.accuracy.update(self._with_prior(*self.model.ranked(batch.inputs, _RANKED)), batch.targets)
+
+    def _with_prior(self, scores: Tensor, ranked: Tensor) -> Tensor:
+        """The classes in the order that a user gets them."""
+        if self.model.language_prior is None:
+            return ranked
+        logits = scores / self.model.temperature + self.model.language_prior.without_hints()[ranked]
+        return ranked.gather(1, logits.argsort(dim=1, descending=True, stable=True))
 
     def on_test_epoch_end(self) -> None:
         self._log_accuracy("test", {})

@@ -9,6 +9,7 @@ from torch import Tensor, nn
 
 from hwr_lightning.compat import keep_released_members
 from hwr_lightning.core.kinds import KINDS
+from hwr_lightning.core.stored_prior import StoredPrior
 from hwr_lightning.features.featurizer import Featurizer
 from hwr_lightning.ink.batch import InkBatch
 from hwr_lightning.settings import Settings
@@ -16,7 +17,7 @@ from hwr_lightning.settings import Settings
 Inputs = Mapping[str, Tensor]
 FORBIDDEN = 1e9  # stands for infinity inside a recursion, whose gradients would turn the real thing into NaN
 TOP_K = (1, 2, 3, 10)  # the ranks at which accuracy is reported
-CHECKPOINT_VERSION = 1  # a checkpoint holds `describe()` as JSON, and the state dict under "model."
+CHECKPOINT_VERSION = 2  # a checkpoint holds `describe()` as JSON, and the state dict under "model."
 
 
 def inputs_of(part: str, inputs: Inputs) -> Inputs:
@@ -54,6 +55,7 @@ class Scorer(nn.Module, ABC):
         self.labels, self.settings = list(labels), settings
         self.parts = nn.ModuleDict(parts).requires_grad_(False).eval()
         self.features = Featurizer(features.extractors, {name: part.features for name, part in (parts or {}).items()})
+        self.language_prior: StoredPrior | None = None
         self.credits: list[str] = []  # for the data that it was trained on
         self.register_buffer("temperature", torch.ones(()))
 
@@ -121,6 +123,7 @@ class Scorer(nn.Module, ABC):
             "settings": {name: settings[name] for name in self.settings_type.model_fields},
             "credits": self.credits,
             "parts": {name: {**self.part(name).describe(), "labels": None} for name in self.parts},
+            "prior": self.language_prior.settings.model_dump() if self.language_prior else None,
         }
 
 

@@ -22,7 +22,7 @@ def read_checkpoint(path: Path) -> dict[str, Any]:
         version = checkpoint["hwr"]["format_version"]
     except Exception:  # the unpickler can fail in any way at all
         raise ModelError(f"{path}: not an hwr checkpoint, or a damaged one") from None
-    if version != CHECKPOINT_VERSION:
+    if version not in (1, CHECKPOINT_VERSION):
         raise ModelError(f"{path}: checkpoint format version {version!r:.20} needs a newer hwr_lightning")
     return checkpoint
 

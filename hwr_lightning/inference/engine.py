@@ -1,5 +1,6 @@
 """What a recogniser asks of whatever runs its model, and the ONNX Runtime way of doing it."""
 
+import base64
 import json
 import os
 from abc import ABC, abstractmethod
@@ -7,26 +8,30 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import safetensors.numpy
 from pydantic import Field
 
 from hwr_lightning.errors import ConfigError, ModelError
 from hwr_lightning.features.featurizer import Featurizer
 from hwr_lightning.ink.batch import InkBatch
+from hwr_lightning.language.prior import Prior, PriorSettings
 from hwr_lightning.settings import Settings
 
 if TYPE_CHECKING:
     from hwr_lightning.core.scorer import Scorer
 
-ONNX_VERSION = 1
+ONNX_VERSION = 2  # version 1 has no language prior
 ONNX_KEY = "hwr"
+ONNX_PRIOR_KEY = "hwr_prior"  # the prior's arrays, as safetensors in base64
 
 
 class Engine(ABC):
-    """Logits are calibrated: their softmax is the probability."""
+    """Logits are calibrated, and judge the shape alone: the prior is not in them."""
 
     labels: list[str]
     description: dict[str, Any]
     model: "Scorer | None" = None
+    prior: Prior | None = None
 
     @abstractmethod
     def shortlist(self, ink: InkBatch, count: int) -> tuple[np.ndarray, np.ndarray]:
@@ -57,6 +62,7 @@ class _Header(Settings):
     labels: list[str] = Field(min_length=1)
     inputs: dict[str, dict[str, Any]]
     credits: list[str]
+    prior: PriorSettings | None = None
 
 
 class OnnxEngine(Engine):
@@ -80,8 +86,9 @@ class OnnxEngine(Engine):
         except Exception:  # ONNX Runtime's errors have no common base
             raise ModelError(f"{path}: not an ONNX file, or a damaged or truncated one") from None
         try:
-            self.description = json.loads(self.session.get_modelmeta().custom_metadata_map[ONNX_KEY])
-            if (version := self.description["format_version"]) != ONNX_VERSION:
+            metadata = self.session.get_modelmeta().custom_metadata_map
+            self.description = json.loads(metadata[ONNX_KEY])
+            if (version := self.description["format_version"]) not in (1, ONNX_VERSION):
                 raise ModelError(f"{path}: its format version is {version!r:.20}; upgrade hwr_lightning")
             header = _Header.parse(self.description, "")
         except (KeyError, TypeError, RecursionError, json.JSONDecodeError, ConfigError):
@@ -93,6 +100,20 @@ class OnnxEngine(Engine):
         except ConfigError as error:
             raise ModelError(f"{path}: {error}") from None
         self.labels = header.labels
+        self._in_graph = np.zeros(len(self.labels), np.float32)  # the graph adds the prior, for other languages' sake
+        if header.prior:
+            self.prior = self._read_prior(metadata.get(ONNX_PRIOR_KEY, ""), header.prior)
+            self._in_graph = self.prior.without_hints(self.prior.weight)
+
+    def _read_prior(self, text: str, settings: PriorSettings) -> Prior:
+        try:
+            arrays = safetensors.numpy.load(base64.b64decode(text))
+        except (ValueError, KeyError, safetensors.SafetensorError):
+            arrays = {}
+        found = {name: (values.shape, values.dtype) for name, values in arrays.items() if np.isfinite(values).all()}
+        if found != settings.layout(len(self.labels)):
+            raise ModelError(f"{self.path}: damaged: its language prior does not fit its description")
+        return Prior.of(arrays, settings.weight)
 
     def _run(self, outputs: list[str], ink: InkBatch, asked: np.ndarray) -> list[np.ndarray]:
         inputs = {name: values for name, own in self.features.items() for values in own(ink).values()}
@@ -105,7 +126,7 @@ class OnnxEngine(Engine):
         logits, classes = self._run(["logits", "classes"], ink, np.zeros(1, np.int64))
         if not (np.isfinite(logits).any(1).all() and 0 <= classes.min() <= classes.max() < len(self.labels)):
             raise ModelError(f"{self.path}: damaged: it answers with no class, or one that it has no label for")
-        return logits, classes
+        return logits - self._in_graph[classes], classes
 
     def score(self, ink: InkBatch, classes: np.ndarray) -> np.ndarray:
-        return self._run(["asked_logits"], ink, classes.astype(np.int64))[0]
+        return self._run(["asked_logits"], ink, classes.astype(np.int64))[0] - self._in_graph[classes]

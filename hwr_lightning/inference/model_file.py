@@ -24,7 +24,7 @@ from hwr_lightning.errors import ConfigError, ModelError
 from hwr_lightning.inference.precision import Precision, dequantize, quantize
 from hwr_lightning.plugins import describe_failure
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # version 1 has no language prior
 _KEY = "hwr"
 
 
@@ -98,7 +98,7 @@ def _plugin_tensors(model: Scorer) -> set[str]:
     """The names of the tensors that belong to the user's code, in the model and in its parts."""
     own = model.state_dict() if has_plugin_code(model.kind) else {}
     in_parts = {f"parts.{part}.{name}" for part in model.parts for name in _plugin_tensors(model.part(part))}
-    return {name for name in own if not name.startswith("parts.")} | in_parts
+    return {name for name in own if not name.startswith(("parts.", "language_prior."))} | in_parts
 
 
 def _check_shapes(wanted: Mapping[str, Tensor], stored: Mapping[str, Tensor], theirs: Collection[str]) -> None:
@@ -120,7 +120,7 @@ def _read(path: Path) -> tuple[dict[str, Any], dict[str, Tensor]]:
         with safetensors.safe_open(path, "pt") as file:
             header = json.loads((file.metadata() or {})[_KEY])
             version = header["format_version"]
-            if version != FORMAT_VERSION:
+            if version not in (1, FORMAT_VERSION):
                 raise ModelError(
                     f"its format version is {version!r:.20}, and this hwr_lightning reads up to {FORMAT_VERSION}; "
                     "upgrade hwr_lightning"

@@ -1,5 +1,6 @@
 """Writing a model as one ONNX file."""
 
+import base64
 import json
 import logging
 import warnings
@@ -8,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import safetensors.numpy
 import torch
 from torch import Tensor, nn
 
@@ -17,7 +19,7 @@ from hwr_lightning.core.scorer import Scorer
 from hwr_lightning.errors import ModelError
 from hwr_lightning.features.extractor import Extractor
 from hwr_lightning.features.featurizer import Featurizer
-from hwr_lightning.inference.engine import ONNX_KEY, ONNX_VERSION, import_onnxruntime
+from hwr_lightning.inference.engine import ONNX_KEY, ONNX_PRIOR_KEY, ONNX_VERSION, import_onnxruntime
 from hwr_lightning.ink.batch import EXAMPLE_INK, pack
 from hwr_lightning.plugins import describe_failure
 
@@ -26,12 +28,16 @@ class _Graph(nn.Module):
     def __init__(self, model: Scorer, names: list[str]) -> None:
         super().__init__()
         self.model, self.names = model, names
+        self.prior: Tensor
+        prior = model.language_prior
+        self.register_buffer("prior", prior.without_hints() if prior else torch.zeros(len(model.labels)))
 
     def forward(self, features: list[Tensor], asked: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         inputs = dict(zip(self.names, features, strict=True))
         scores, classes = self.model.shortlist(inputs, 1)
         others = self.model(inputs, asked.expand(scores.shape[0], -1))
-        return scores / self.model.temperature, classes, others / self.model.temperature
+        temperature = self.model.temperature
+        return scores / temperature + self.prior[classes], classes, others / temperature + self.prior[asked]
 
 
 def _extractors(features: Featurizer, prefix: str = "") -> Iterator[tuple[str, Extractor]]:
@@ -54,6 +60,9 @@ def export_onnx(model: Scorer, path: Path) -> None:
         del node.metadata_props[:]
     header = {"format_version": ONNX_VERSION, "kind": model.kind, "labels": model.labels, "credits": model.credits}
     header["inputs"] = {name: extractor.model_dump() for name, extractor in extractors.items()}
+    if prior := model.language_prior:
+        header["prior"] = prior.settings.model_dump()
+        proto.metadata_props.add(key=ONNX_PRIOR_KEY, value=base64.b64encode(safetensors.numpy.save(prior.arrays())))
     proto.metadata_props.add(key=ONNX_KEY, value=json.dumps(header, ensure_ascii=False))
     content = proto.SerializeToString()
     if any(has_plugin_code(scorer.kind) for scorer in scorers):

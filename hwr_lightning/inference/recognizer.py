@@ -1,9 +1,9 @@
 """Strokes in, characters out. Nothing here imports torch until a model needs it."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import partial
-from numbers import Integral
+from numbers import Integral, Real
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple, Self
 
@@ -11,8 +11,13 @@ import numpy as np
 
 from hwr_lightning.errors import ConfigError, ModelError, abridge
 from hwr_lightning.inference.engine import Engine, OnnxEngine, is_onnx
+from hwr_lightning.inference.hints import Evidence, Hint, check_weight, hints_for_each
+from hwr_lightning.inference.ranking import best_classes, floors
 from hwr_lightning.ink.batch import InkBatch, pack
 from hwr_lightning.ink.sample import Strokes
+from hwr_lightning.ink.stray_dots import drop_stray_dots
+from hwr_lightning.language.prior import log_trace_lengths, scribble_features
+from hwr_lightning.language.widths import fold_width
 from hwr_lightning.plugins import load_plugins
 
 if TYPE_CHECKING:
@@ -32,6 +37,15 @@ class Candidate(NamedTuple):
 _candidate = partial(tuple.__new__, Candidate)  # Candidate._make, without a Python call for each
 
 
+class _Request(NamedTuple):
+    """The checked arguments that hold for every sample of a call."""
+
+    top_k: int
+    allowed: np.ndarray | None
+    prior_weight: float | None
+    min_probability: float
+
+
 class Recognizer:
     """Reads characters and, with a text model, lines. Threads may share one.
 
@@ -40,26 +54,32 @@ class Recognizer:
     '十'
     """
 
-    def __init__(self, model: "Scorer | Engine") -> None:
+    def __init__(self, model: "Scorer | Engine", prior_weight: float | None = None) -> None:
         if not isinstance(model, Engine):
             from hwr_lightning.inference.torch_engine import TorchEngine
 
             model = TorchEngine(model)
         self.engine = model
-        self._numbers = {label: index for index, label in enumerate(model.labels)}
+        self.prior_weight = check_weight(prior_weight)  # None is the model's own, and 0 switches the prior off
+        exact = {label: index for index, label in enumerate(model.labels)}
+        self._numbers = {fold_width(label): index for label, index in exact.items()} | exact
+        self._evidence = Evidence(model.labels, self._numbers, model.prior)
 
     @classmethod
-    def load(cls, path: str | os.PathLike[str], *, plugins: Iterable[str] = ()) -> Self:
+    def load(
+        cls, path: str | os.PathLike[str], *, plugins: Iterable[str] = (), prior_weight: float | None = None
+    ) -> Self:
         """Open a `.hwr` or `.onnx` file. Raises ModelError.
 
         plugins: modules of your own, to import first, that define the model's network, kind or features.
+        prior_weight: of the language prior, in place of the file's own.
         """
         load_plugins(plugins)
         if is_onnx(Path(path)):
-            return cls(OnnxEngine(Path(path)))
+            return cls(OnnxEngine(Path(path)), prior_weight)
         from hwr_lightning.inference.model_file import load_model
 
-        return cls(load_model(path))
+        return cls(load_model(path), prior_weight)
 
     @property
     def labels(self) -> list[str]:
@@ -73,22 +93,49 @@ class Recognizer:
             raise ModelError("an ONNX file only recognises single characters; use the .hwr file")
         return self.engine.model
 
-    def recognize(self, strokes: Strokes, top_k: int = 10, only: Iterable[str] | None = None) -> list[Candidate]:
-        """The likeliest characters, best first. Raises InkError.
+    def recognize(
+        self,
+        strokes: Strokes,
+        top_k: int = 10,
+        only: Iterable[str] | None = None,
+        *,
+        context: str | None = None,
+        area: Sequence[float] | None = None,
+        prior_weight: float | None = None,
+        min_probability: float = 0.0,
+    ) -> list[Candidate]:
+        """The likeliest characters, best first. For a scribble, even the best has a low probability. Raises InkError.
 
         strokes: lists or arrays of points [x, y] or [x, y, time]. y points down; units and origin are free.
         only: labels, such as "0123456789", to which the answers and their probabilities are restricted.
+        context: the text just before the ink.
+        area: (x, y, width, height) of the box that the user was given for one character, in the ink's units.
+        prior_weight: of the language prior and the context, for this call; 0 leaves the shape to decide.
+        min_probability: candidates below it are left out, apart from the first.
         """
-        return self._recognize(pack([strokes]), _checked(top_k), self._allowed(only))[0]
+        hints = None if context is None and area is None else [Hint.checked(context, area)]
+        return self._recognize(pack([strokes]), hints, self._request(top_k, only, prior_weight, min_probability))[0]
 
     def recognize_batch(
-        self, list_of_strokes: Iterable[Strokes], top_k: int = 10, only: Iterable[str] | None = None
+        self,
+        list_of_strokes: Iterable[Strokes],
+        top_k: int = 10,
+        only: Iterable[str] | None = None,
+        *,
+        context: str | Sequence[str | None] | None = None,
+        area: Sequence[float] | Sequence[Sequence[float] | None] | None = None,
+        prior_weight: float | None = None,
+        min_probability: float = 0.0,
     ) -> list[list[Candidate]]:
-        """`recognize` for many samples, at a fraction of the time for each."""
-        inks, top_k, allowed = list(list_of_strokes), _checked(top_k), self._allowed(only)
-        results = []
+        """`recognize` for many samples, at a fraction of the time for each.
+
+        context, area: one for all samples, or a list with one or None for each.
+        """
+        inks, request = list(list_of_strokes), self._request(top_k, only, prior_weight, min_probability)
+        hints, results = hints_for_each(context, area, len(inks)), []
         for start in range(0, len(inks), _CHUNK):
-            results += self._recognize(pack(inks[start : start + _CHUNK], first_number=start + 1), top_k, allowed)
+            ink = pack(inks[start : start + _CHUNK], first_number=start + 1)
+            results += self._recognize(ink, hints and hints[start : start + _CHUNK], request)
         return results
 
     def recognize_line(self, strokes: Strokes, top_k: int = 10) -> "Line":
@@ -107,39 +154,49 @@ class Recognizer:
 
         return check_order(model, strokes, label)
 
+    def _request(self, top_k: int, only: Iterable[str] | None, weight: float | None, least: float) -> _Request:
+        if not (isinstance(least, float | Real) and 0 <= least <= 1):
+            raise ConfigError(f"min_probability must be a number from 0 to 1, not {least!r:.40}")
+        weight = check_weight(self.prior_weight if weight is None else weight)
+        return _Request(_checked(top_k), self._allowed(only), weight, least)
+
     def _allowed(self, only: Iterable[str] | None) -> np.ndarray | None:
         if only is None:
             return None
-        labels = list(only)
-        if unknown := [str(label) for label in labels if label not in self._numbers]:
+        labels = [label if label in self._numbers else fold_width(str(label)) for label in only]
+        if unknown := [label for label in labels if label not in self._numbers]:
             raise ConfigError(f"only: the model does not know {abridge(unknown):.80}")
         if not labels:
             raise ConfigError("only: it names no label")
         return np.unique([self._numbers[label] for label in labels])
 
-    def _recognize(self, ink: InkBatch, top_k: int, allowed: np.ndarray | None) -> list[list[Candidate]]:
-        logits, classes = (
-            self.engine.shortlist(ink, top_k) if allowed is None else self._restricted(ink, top_k, allowed)
-        )
-        # Ranked by logit, because probabilities can underflow to a tie.
-        rows, behind = np.arange(len(logits))[:, None], logits - logits.max(1, keepdims=True)
-        if logits.shape[1] > 8 * top_k:
-            places = np.argpartition(-behind, top_k)[:, :top_k]
-            places = places[rows, (-behind[rows, places]).argsort(1, kind="stable")]
+    def _recognize(self, ink: InkBatch, hints: Sequence[Hint] | None, request: _Request) -> list[list[Candidate]]:
+        top_k, allowed, weight, least = request
+        ink, labels, prior = drop_stray_dots(ink), self.engine.labels, self.engine.prior
+        shapes, classes = self.engine.shortlist(ink, top_k if allowed is None else 4 * top_k)
+        classes = np.ascontiguousarray(classes)
+        logits = shapes + self._evidence(ink, classes, hints, weight)
+        if prior:
+            features = scribble_features(shapes, classes, log_trace_lengths(*ink), prior.log_lengths)
+            floor = floors(logits, features, prior.scribble, len(labels))
         else:
-            places = (-behind).argsort(1, kind="stable")[:, :top_k]
-        best, labels = behind[rows, places].astype(float), self.engine.labels
-        probabilities = np.exp(best) / np.exp(np.maximum(behind, -60)).sum(1, keepdims=True)
-        scored = (best > -np.inf).sum(1).tolist()
+            floor = np.full(ink.size, -np.inf)
+        if allowed is not None:
+            shapes, classes = self._restricted(ink, shapes, classes, top_k, allowed)
+            logits = shapes + self._evidence(ink, classes, hints, weight)
+        possible = len(labels if allowed is None else allowed)
+        best, probabilities = best_classes(logits, classes, floor, possible, min(top_k, logits.shape[1]))
+        counts = (probabilities >= least).sum(1).tolist()
         return [
-            list(map(_candidate, zip(map(labels.__getitem__, row[:count]), values, strict=False)))
-            for row, values, count in zip(classes[rows, places].tolist(), probabilities.tolist(), scored, strict=True)
+            list(map(_candidate, zip(map(labels.__getitem__, row[: count or 1]), values, strict=False)))
+            for row, values, count in zip(best.tolist(), probabilities.tolist(), counts, strict=True)
         ]
 
-    def _restricted(self, ink: InkBatch, top_k: int, allowed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _restricted(
+        self, ink: InkBatch, logits: np.ndarray, classes: np.ndarray, top_k: int, allowed: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
         """A large set is likely to fill the ordinary shortlist. If it does not, all its classes are scored."""
         if len(allowed) > _FEW_CLASSES:
-            logits, classes = self.engine.shortlist(ink, 4 * top_k)
             logits = np.where(np.isin(classes, allowed), logits, -np.inf)
             if (np.isfinite(logits).sum(1) >= top_k).all():
                 return logits, classes
@@ -147,7 +204,7 @@ class Recognizer:
             [self.engine.score(ink, part) for part in np.array_split(allowed, -(-len(allowed) // _FEW_CLASSES))]
         )
         logits[np.isinf(logits).all(1)] = 0  # the model can score none of them, so they are all alike
-        return logits, np.broadcast_to(allowed, logits.shape)
+        return logits, np.tile(allowed, (ink.size, 1))
 
 
 def _checked(top_k: int) -> int:

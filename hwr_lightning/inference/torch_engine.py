@@ -13,6 +13,7 @@ class TorchEngine(Engine):
 
     def __init__(self, model: Scorer) -> None:
         self.model, self.labels, self.description = model.eval(), model.labels, model.describe()
+        self.prior = model.language_prior.numpy() if model.language_prior else None
         model.optimize_for_inference()
 
     @torch.inference_mode()

@@ -7,6 +7,9 @@ from hwr_lightning.settings import Fraction, Settings
 
 WARP_TERMS = 7
 _FREE_ORDER_RETOUCH = 10  # times as often as others
+_MOST_TURN = np.radians(25)
+_LOG_ASPECTS = (np.log(0.4), np.log(1.8))  # of width over height
+_LOPSIDED = (1.8, 3.0)  # times the usual spread of components
 _BY_CARE = (
     *("radical_shift", "radical_scale"),
     *("stroke_shift", "stroke_turn", "stroke_scale", "stroke_bend", "stroke_warp", "overshoot"),
@@ -71,6 +74,9 @@ class Style(Settings):
     drop: Fraction = 0.1
     corners_only: Fraction = 0.2
     untaught: Fraction = 0.2
+    turned: Fraction = 0.0
+    stretched: Fraction = 0.0
+    lopsided: Fraction = 0.0
 
 
 def draw_writers(style: Style, keys: np.ndarray) -> np.ndarray:
@@ -98,4 +104,16 @@ def draw_writers(style: Style, keys: np.ndarray) -> np.ndarray:
         writer["dot_growth"] = style.strength * style.dot_growth * rng.normal(0.5, 1)
         if writer["free_order"]:  # whoever copies a printed shape copies its serifs
             writer["retouch"] = _FREE_ORDER_RETOUCH * style.retouch * 3 * rng.beta(1, 2)
+        _exaggerate(writer, style, rng)
     return writers
+
+
+def _exaggerate(writer: np.void, style: Style, rng: np.random.Generator) -> None:
+    """A few writers go far beyond a bell curve: they turn the page, write tall or wide, or misjudge components."""
+    if rng.random() < style.turned:
+        writer["linear"][0] = np.tan(rng.uniform(-_MOST_TURN, _MOST_TURN))
+    if rng.random() < style.stretched:
+        writer["linear"][3] = rng.uniform(*_LOG_ASPECTS)
+    if rng.random() < style.lopsided:
+        for name in ("radical_shift", "radical_scale"):
+            writer[name] = rng.uniform(*_LOPSIDED) * getattr(style, name)

@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 from hydra.utils import get_object
 from omegaconf import OmegaConf
-from pydantic import Field
+from pydantic import Field, NonNegativeFloat, NonNegativeInt
 
 from hwr_lightning.errors import ConfigError
 from hwr_lightning.plugins import import_user_module
@@ -23,6 +23,15 @@ class Part(Settings):
     data: dict[str, Any] = Field(default_factory=dict)  # what differs from the experiment's data
     trainer: dict[str, Any] = Field(default_factory=dict)  # likewise, except that max_epochs is never inherited
     parts: dict[str, "Part"] = Field(default_factory=dict)
+
+
+class PriorConfig(Settings):
+    """See conf/config.yaml for each key."""
+
+    weight: NonNegativeFloat | None = None
+    text: str | None = None
+    encoding: str | None = None
+    ngrams: NonNegativeInt = 400_000
 
 
 class RunConfig(Settings):
@@ -43,6 +52,7 @@ class RunConfig(Settings):
     trainer: dict[str, Any]
     callbacks: dict[str, dict[str, Any] | None]
     logger: dict[str, Any] | None = None
+    prior: PriorConfig | None = None
     plugins: list[str] = Field(default_factory=list)
     defaults_version: int = 1
 
@@ -59,6 +69,7 @@ class RunConfig(Settings):
                 "trainer": self.trainer | {"max_epochs": None} | part.trainer,
                 "callbacks": {},
                 "logger": None,
+                "prior": None,
             }
         )
 

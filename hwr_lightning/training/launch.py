@@ -108,15 +108,26 @@ def job(cfg: DictConfig) -> float:
         logging.getLogger("hwr_lightning").setLevel(logging.INFO if is_main else logging.ERROR)
         metrics = train(config, folder, own)
     if is_main:
-        print(_farewell(folder, metrics), flush=True)
+        print(_farewell(folder, metrics, _plugins_of(config)), flush=True)
     return float(metrics[config.metric])
+
+
+def _plugins_of(config: RunConfig) -> list[str]:
+    """What a command needs in order to load the run's model: its plug-ins, and the user's modules that it names."""
+    targets = [
+        value for key, value in flatten(config.model_dump(include={"model", "parts"})) if key.endswith("_target_")
+    ]
+    modules = [str(target).rpartition(".")[0] for target in targets]
+    supplied = {Path(name).stem if name.endswith(".py") else name for name in config.plugins}
+    own = [module for module in modules if not module.startswith("hwr_lightning.") and module not in supplied]
+    return list(dict.fromkeys([*config.plugins, *own]))
 
 
 def _config_flags(flags: Sequence[str]) -> list[str]:
     return [flag for flag in flags if flag not in ("-m", "--multirun")]
 
 
-def _farewell(folder: Path, metrics: dict[str, Any]) -> str:
+def _farewell(folder: Path, metrics: dict[str, Any], plugins: Sequence[str]) -> str:
     lines = [
         f"{split}: top-1 {metrics[f'{split}/top1']:.2%}, top-10 {metrics[f'{split}/top10']:.2%} "
         f"on {metrics[f'{split}/samples']:,} samples ({metrics[f'{split}/ink']})"
@@ -125,6 +136,7 @@ def _farewell(folder: Path, metrics: dict[str, Any]) -> str:
     ]
     files = " ".join(_for_shell(folder / name) for name in ("model.hwr", "example.jsonl"))
     command = f"{os.environ.get('HWR_COMMAND', 'hwr')} predict {files}"
+    command += "".join(f" --plugin {shlex.quote(name)}" for name in plugins)
     if "val/lines" in metrics:
         lines.append(f"val: accurate rate {metrics['val/accurate_rate']:.2%} ({metrics['val/lines']})")
         command += " --line"

@@ -14,17 +14,21 @@ from pytorch_lightning.utilities import rank_zero_only
 
 from hwr_lightning.core.module import Method, Task
 from hwr_lightning.core.scorer import Scorer
+from hwr_lightning.core.stored_prior import StoredPrior
+from hwr_lightning.data.classes import choose_classes
 from hwr_lightning.data.module import InkData
 from hwr_lightning.errors import ConfigError
 from hwr_lightning.features.featurizer import Featurizer
 from hwr_lightning.inference.checkpoint_file import read_checkpoint
 from hwr_lightning.inference.model_file import check_storable, load_model, save_model
 from hwr_lightning.plugins import load_plugins
+from hwr_lightning.synthesis import kanjivg
 from hwr_lightning.training import run_folder
 from hwr_lightning.training.checkpoints import EpochCheckpoint
 from hwr_lightning.training.config import RunConfig, target_of
 from hwr_lightning.training.history import History
 from hwr_lightning.training.outputs import write_outputs
+from hwr_lightning.training.priors import add_prior
 from hwr_lightning.training.processes import keep_freed_memory
 from hwr_lightning.training.trackers import Tracker
 from hwr_lightning.training.trainers import check_device, make_trainer, quieten_lightning
@@ -99,23 +103,42 @@ def prepare(
     """Load the data, get the parts and make the method. `occupy` is called before anything is written."""
     quieten_lightning()
     keep_freed_memory()
-    data_kind, values = target_of(config.data, "data", InkData)
-    data = data_kind(data_kind.settings_type.parse(values, "data"), config.seed, start.labels if start else ())
     method_kind, values = target_of(config.model, "model", Method)
+    old_prior = _take_prior(start) if start else None
     starts = {name: method_kind.start_of_part(start, name) if start else None for name in config.parts}
     wanted = [name for name, own in starts.items() if own or not start]
     from_files = {name: load_model(file) for name in wanted if (file := config.parts[name].file)}  # before any training
+    for part in from_files.values():
+        _take_prior(part)
+    if from_files and config.data.get("classes") == "default":  # the part may be from a release with other defaults
+        config = _with_classes_of(next(iter(from_files.values())), config)
+    data_kind, data_values = target_of(config.data, "data", InkData)
+    data = data_kind(data_kind.settings_type.parse(data_values, "data"), config.seed, start.labels if start else ())
     parts = {name: from_files.get(name) or _train_part(config, name, folder, occupy, starts[name]) for name in wanted}
 
     task = Task(data, start.features if start else Featurizer.parse(config.features), folder, start, parts)
     torch.manual_seed(config.seed)
     method = method_kind(task, method_kind.settings_type.parse(values, "model"))  # type: ignore[arg-type]
+    if config.prior:
+        add_prior(method, data, config.prior, old_prior)
     check_storable(method.model)
     data.serve(method.model.features, method.sampling)
     checkpoint, history = EpochCheckpoint(folder / "checkpoints"), History()
     trainer = make_trainer(config, method, [history, checkpoint])
     occupy()
     return Fit(method, data, trainer, checkpoint, history)
+
+
+def _take_prior(model: Scorer) -> StoredPrior | None:
+    """Remove a model's language prior: only the finished model has one."""
+    prior, model.language_prior = model.language_prior, None
+    return prior
+
+
+def _with_classes_of(part: Scorer, config: RunConfig) -> RunConfig:
+    if part.labels != choose_classes("jis1", kanjivg.characters()):
+        return config
+    return config.model_copy(update={"data": config.data | {"classes": "jis1"}})
 
 
 def _train_part(config: RunConfig, name: str, folder: Path, occupy: Callable[[], None], start: Scorer | None) -> Scorer:

@@ -24,7 +24,7 @@ _LOCK = ".lock"
 _OUTPUTS = ("checkpoints", "parts", "logs", "model.hwr", "metrics.json", "report.html", "example.jsonl")
 # Where and how long a run goes on may change when it resumes; what it learns may not.
 _MAY_CHANGE = ("run_dir", "resume", "overwrite", "metric", "compile", "trainer", "logger", "callbacks", "plugins")
-_FROM_DEFAULTS = ("data", "features", "model", "parts", "trainer", "defaults_version")
+_FROM_DEFAULTS = ("data", "features", "model", "parts", "prior", "trainer", "defaults_version")
 _MAY_CHANGE_IN_DATA = ("data.num_workers", "data.cache_dir")
 
 
@@ -82,9 +82,12 @@ def as_started(config: RunConfig, folder: Path, typed: Collection[str]) -> RunCo
 
 def _stored_config(folder: Path) -> RunConfig:
     try:
-        return RunConfig.model_validate(OmegaConf.to_container(OmegaConf.load(folder / CONFIG)))
+        stored = RunConfig.model_validate(OmegaConf.to_container(OmegaConf.load(folder / CONFIG)))
     except Exception:  # YAML, OmegaConf, pydantic and the file system each have their own
         raise ConfigError(f"run_dir={folder}: no run to resume: {CONFIG} is missing or damaged") from None
+    if stored.defaults_version == 1 and stored.data.get("classes") == "default":
+        stored.data["classes"] = "jis1"  # what the default classes then were
+    return stored
 
 
 @contextmanager

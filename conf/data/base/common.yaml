@@ -43,3 +43,6 @@ style:
   # fractions of writers
   corners_only: 0.2     # whose device keeps only the corners
   untaught: 0.2         # with free stroke order and direction; they also retouch ten times as much
+  turned: 0.12          # who write at an angle, of up to 25 degrees either way
+  stretched: 0.2        # who write 0.4 to 1.8 times as wide as tall
+  lopsided: 0.2         # who make components much too large, small, far apart or overlapping

@@ -21,6 +21,7 @@ class CombinerSettings(CombinationSettings):
     candidates: PositiveInt = 40
     compression: PositiveFloat = 3.0
     prior_weight: NonNegativeFloat = 0.0
+    absolute: bool = False
 
 
 def _gaps_behind_best(scores: Tensor, shared: int) -> Tensor:
@@ -79,19 +80,30 @@ class Combiner(Scorer):
         gaps are compressed: a member that is lost is lost by a wide margin, and must not outvote the others.
         Each score then gets the class's prior, if there is one.
         """
+        return self._consult(inputs, count, extra)[:2]
+
+    def _consult(self, inputs: Inputs, count: int, extra: Tensor | None) -> tuple[Tensor, Tensor, Tensor]:
+        """`member_scores`, and a level (batch, 1) that is added to every combined score.
+
+        With `absolute`, that is the mean of the members' best scores. It changes no probability, but shows how well
+        the ink fits any class at all, which the scribble detector and a line's lattice need to know.
+        """
         coarse = self.settings.coarse
         coarse_scores, shared = self.part(coarse).ranked(inputs_of(coarse, inputs), count)
         asked = shared if extra is None else torch.cat([shared, extra], 1)
-        gaps = []
+        gaps, bests = [], []
         for name in self.parts:
             member = self.part(name)
             has_answered = name == coarse and extra is None
             raw = coarse_scores if has_answered else member(inputs_of(name, inputs), asked)
-            gaps.append(_gaps_behind_best(raw.float() / member.temperature, shared.shape[1]))
+            logits = raw.float() / member.temperature
+            gaps.append(_gaps_behind_best(logits, shared.shape[1]))
+            bests.append(logits[:, : shared.shape[1]].amax(1, keepdim=True).clamp_min(-_WIDEST_GAP))
         scores = -_compress(torch.stack(gaps, -1), self.settings.compression)
         if self.log_priors is not None:
             scores = scores + self.settings.prior_weight * self.log_priors[asked, None]
-        return (scores, shared) if extra is None else (scores[:, shared.shape[1] :], extra)
+        level = torch.stack(bests).mean(0) * self.settings.absolute
+        return (scores, shared, level) if extra is None else (scores[:, shared.shape[1] :], extra, level)
 
     def combined(self, scores: Tensor, classes: Tensor) -> Tensor:
         """(batch, m): normalise the members' scores, and combine them with the weights of each class's group."""
@@ -99,10 +111,11 @@ class Combiner(Scorer):
         return combine(normalised, self.weights[self.group_of[classes]], self.settings.units, self.omega)
 
     def shortlist(self, inputs: Inputs, count: int) -> tuple[Tensor, Tensor]:
-        scores, classes = self.member_scores(inputs, max(count, self.settings.candidates))
-        return self.combined(scores, classes), classes
+        scores, classes, level = self._consult(inputs, max(count, self.settings.candidates), None)
+        return self.combined(scores, classes) + level, classes
 
     def forward(self, inputs: Inputs, candidates: Tensor | None = None) -> Tensor:
         if candidates is None:
             return self.scatter_scores(*self.shortlist(inputs, 1))
-        return self.combined(*self.member_scores(inputs, self.settings.candidates, candidates))
+        scores, classes, level = self._consult(inputs, self.settings.candidates, candidates)
+        return self.combined(scores, classes) + level

@@ -55,7 +55,7 @@ def select_subspaces(base: Mqdf, members: Tensor, counts: Tensor, subspaces: int
     members: (heads, most), padded with -1. counts: (classes,) of samples. The numerator picks 200 first. The scatter
     along a direction comes from the baseline's Gaussians, so that it needs no further pass over the data.
     """
-    directions = torch.nn.functional.normalize(base.means, dim=1)
+    directions = torch.nn.functional.normalize(base.means[: len(base.labels)], dim=1)
     class_means = base.means @ directions.T
     class_variances = _variances_along(base, directions)
     preselected = min(max(_PRESELECTED, subspaces), len(directions))

@@ -34,7 +34,7 @@ class FoldModels(nn.Module):
 
     def __init__(self, base: Mqdf) -> None:
         super().__init__()
-        self.classes = len(base.labels)
+        self.classes = len(base.means)  # each prototype counts as a class here
         for name in ("means", "axes", "log_eigenvalues"):
             self.register_buffer(name, torch.cat([base.get_parameter(name).detach()] * FOLDS))
 

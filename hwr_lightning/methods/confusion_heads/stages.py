@@ -42,8 +42,8 @@ class FitFoldModels:
         self.statistics = FoldStatistics(base)
 
     def accumulate(self, samples: Samples) -> None:
-        offsets = samples.x - self.base.means[samples.targets]
-        self.statistics.add(offsets, samples.targets, samples.folds)
+        prototypes = self.base.nearest_prototypes(samples.x, samples.targets[:, None])[:, 0]
+        self.statistics.add(samples.x - self.base.means[prototypes], prototypes, samples.folds)
 
     def estimate(self) -> None:
         counts = self.all_reduce(self.statistics.counts)
@@ -68,7 +68,9 @@ class CountConfusions:
 
     def accumulate(self, samples: Samples) -> None:
         candidates = self.base.coarse(samples.x, self.base.settings.candidates)
-        scores = self.fold_models.score(samples.x, candidates, samples.folds, self.base.log_minor)
+        scores = self.fold_models.score(
+            samples.x, self.base.nearest_prototypes(samples.x, candidates), samples.folds, self.base.log_minor
+        )
         answers = candidates.gather(1, scores.argmax(1, keepdim=True))[:, 0]
         self.confusion_matrix.index_put_((samples.targets, answers), scores.new_ones(()), accumulate=True)
 
@@ -115,7 +117,12 @@ class OutOfFoldFeatures:
         distinct, inverse = (sample * count + classes).unique(return_inverse=True)
         scored = distinct // count
         candidates = distinct[:, None] % count
-        scores = self.fold_models.score(samples.x[scored], candidates, samples.folds[scored], self.base.log_minor)
+        scores = self.fold_models.score(
+            samples.x[scored],
+            self.base.nearest_prototypes(samples.x[scored], candidates),
+            samples.folds[scored],
+            self.base.log_minor,
+        )
         return scores[inverse]
 
     def _squares(self, samples: Samples, sample: Tensor, entry: Tensor) -> Tensor:

@@ -90,7 +90,7 @@ class StrokeMatcher(Reranker):
 
     def search(self, runs: Tensor, candidates: Tensor, search: Search) -> Tensor:
         """(batch, m), by any search."""
-        references = self.references.of_class[candidates].flatten(1)
+        references, places = self._distinct_references(candidates)
         distances = runs.new_full(references.shape, torch.inf)
         softness = self.settings.softness if self.training else 0.0
         with torch.autocast(runs.device.type, enabled=False):
@@ -107,7 +107,18 @@ class StrokeMatcher(Reranker):
             else:
                 for rows, columns, tables in self.tables(runs, references):
                     distances[rows, columns] = SEARCHES[search](tables, self.settings.beam, softness).distance
-        return -distances.unflatten(1, (candidates.shape[1], -1)).amin(2)
+        return -distances.gather(1, places.flatten(1)).view_as(places).amin(2)
+
+    def _distinct_references(self, candidates: Tensor) -> tuple[Tensor, Tensor]:
+        """The references to search (batch, n), and the places among them of each candidate's (batch, m, per_class).
+
+        A class with few references fills its row of `of_class` by repeating them, and those need no second search.
+        """
+        padded = self.references.of_class[candidates]
+        counts = padded.amax(2, keepdim=True) - padded[..., :1] + 1  # a class's references are consecutive
+        places = counts.cumsum(1) - counts + padded - padded[..., :1]
+        references = padded[:, :1, 0].repeat(1, int(places.max()) + 1)
+        return references.scatter(1, places.flatten(1), padded.flatten(1)), places
 
     def match(
         self, runs: Tensor, references: Tensor, beam: int, choices: int | None, softness: float = 0.0

@@ -76,8 +76,10 @@ class StrokeReferences(nn.Module):
     def is_consistent(self) -> bool:
         """Whether every index points at something."""
         counts, sizes = (self.strokes_of >= 0).sum(1), self.radical_sizes
+        offsets = self.of_class - self.of_class[:, :1]
         return bool(
             ((self.of_class >= 0) & (self.of_class < len(self.strokes_of))).all()
+            and ((offsets >= 0) & (offsets < offsets.shape[1])).all()
             and (self.strokes_of < len(self.shapes)).all()
             and ((counts > 0) & (sizes.sum(1) == counts)).all()
             and ((sizes >= 0) & (sizes <= MAX_RADICALS)).all()

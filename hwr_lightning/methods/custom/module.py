@@ -37,6 +37,7 @@ class CustomMethod(GradientMethod):
     """
 
     settings_type = CustomTrainConfig
+    learns_frequencies = True
     model: CustomNetwork
 
     def __init__(self, task: Task, settings: CustomTrainConfig) -> None:

@@ -12,12 +12,11 @@ from hwr_lightning.core.losses import competitor_cross_entropy, minimum_classifi
 from hwr_lightning.core.module import Task
 from hwr_lightning.core.scorer import Scorer
 from hwr_lightning.data.loading import Batch
-from hwr_lightning.methods.mqdf.model import Mqdf
+from hwr_lightning.methods.mqdf.model import PER_PROTOTYPE, Mqdf
 from hwr_lightning.methods.mqdf.quadratic import orthonormalize
 from hwr_lightning.settings import Settings
 
 _LOSSES = {"cross_entropy": competitor_cross_entropy, "mce": minimum_classification_error}
-_PER_CLASS = ("means", "axes", "log_eigenvalues")
 
 
 class DlqdfRates(Settings):
@@ -57,7 +56,8 @@ class DlqdfMethod(GradientMethod):
         super().__init__(task, copy.deepcopy(base).train(), settings.optimizer)
         self.settings = settings
         self.loss_temperature = settings.softness * float(base.temperature)
-        self.register_buffer("movable", task.trained_classes(), persistent=False)
+        movable = task.trained_classes()[base.classes_of(torch.arange(len(base.means)))]
+        self.register_buffer("movable", movable, persistent=False)
         rates, shared = settings.rates, task.start is None
         scales = {
             "means": rates.means,
@@ -86,7 +86,7 @@ class DlqdfMethod(GradientMethod):
         return losses
 
     def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:
-        self.hold_rows(_PER_CLASS, ~self.movable)
+        self.hold_rows(PER_PROTOTYPE, ~self.movable)
 
     @torch.no_grad()
     def on_train_batch_end(self, outputs: object, batch: Batch, batch_index: int) -> None:

@@ -30,7 +30,14 @@ class CompactMqdf:
     """A read-only copy of the weights, with the axes in 16-bit fixed point."""
 
     def __init__(
-        self, means: Tensor, axes: Tensor, log_eigenvalues: Tensor, log_minor: Tensor, weight: Tensor, bias: Tensor
+        self,
+        means: Tensor,
+        axes: Tensor,
+        log_eigenvalues: Tensor,
+        log_minor: Tensor,
+        weight: Tensor,
+        bias: Tensor,
+        prototypes_of: Tensor | None = None,
     ) -> None:
         (_, n, k), logs, minor = axes.shape, log_eigenvalues.numpy(force=True), float(log_minor.detach())
         step = max(float(axes.detach().abs().max()) if axes.numel() else 0, 1e-9) / _STEPS
@@ -44,6 +51,7 @@ class CompactMqdf:
             float(np.exp(-minor)),
         )
         self.nearness = CompactLinear(weight, bias)
+        self.prototypes_of = None if prototypes_of is None else prototypes_of.numpy()
 
     @staticmethod
     def applies(x: Tensor) -> bool:
@@ -57,9 +65,46 @@ class CompactMqdf:
     def nearest_means(self, x: Tensor, count: int) -> Tensor:
         """See `quadratic.nearest_means`."""
         nearness = self.nearness(x.numpy())
+        if self.prototypes_of is not None:
+            nearness = _best_of_each_class(nearness, self.prototypes_of)
         if count > _LANES:
             return torch.from_numpy(nearness).topk(count, sorted=False).indices
         return torch.from_numpy(_largest(nearness, count))
+
+    def nearest_prototypes(self, x: Tensor, classes: Tensor) -> Tensor:
+        """See `Mqdf.nearest_prototypes`."""
+        assert self.prototypes_of is not None
+        candidates = np.ascontiguousarray(classes.numpy())
+        return torch.from_numpy(_nearest_prototypes(x.numpy(), candidates, self.gaussians[0], self.prototypes_of))
+
+
+@kernel
+def _best_of_each_class(nearness: np.ndarray, prototypes_of: np.ndarray) -> np.ndarray:
+    out = nearness[:, : len(prototypes_of)].copy()
+    for c in np.flatnonzero(prototypes_of[:, 1] != prototypes_of[:, 0]):
+        for i in range(len(out)):
+            for row in prototypes_of[c]:
+                out[i, c] = max(out[i, c], nearness[i, row])
+    return out
+
+
+@kernel
+def _nearest_prototypes(x: np.ndarray, classes: np.ndarray, means: np.ndarray, prototypes_of: np.ndarray) -> np.ndarray:
+    rows = classes.copy()
+    for i in range(len(x)):
+        for place, c in enumerate(classes[i]):
+            if not 0 <= c < len(prototypes_of):
+                raise IndexError("a candidate is not a class")
+            if prototypes_of[c, 1] == c:
+                continue
+            least = np.inf
+            for row in prototypes_of[c]:
+                squared = np.float32(0)
+                for j in range(x.shape[1]):
+                    squared += (x[i, j] - means[np.uint64(row), j]) ** 2
+                if squared < least:
+                    least, rows[i, place] = squared, row
+    return rows
 
 
 @kernel

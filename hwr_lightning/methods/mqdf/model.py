@@ -7,12 +7,21 @@ from pydantic import Field, NonNegativeInt, PositiveInt
 from torch import Tensor, nn
 
 from hwr_lightning.core.scorer import Inputs, Scorer
-from hwr_lightning.errors import ConfigError
+from hwr_lightning.errors import ConfigError, ModelError
 from hwr_lightning.features.direction import DirectionFeatures
 from hwr_lightning.features.featurizer import Featurizer
 from hwr_lightning.methods.mqdf.kernels import CompactLinear, CompactMqdf
-from hwr_lightning.methods.mqdf.quadratic import mqdf_distances, nearest_among, nearest_means
+from hwr_lightning.methods.mqdf.quadratic import mqdf_distances, nearest_among, nearest_means, nearest_prototypes
 from hwr_lightning.settings import Settings
+
+PER_PROTOTYPE = ("means", "axes", "log_eigenvalues")  # the parameters with a row for each
+
+
+class PrototypeSizes(Settings):
+    """How many prototypes there are beyond one for each class, and the most that a class has; training sets it."""
+
+    extra: NonNegativeInt = 0
+    per_class: PositiveInt = 1
 
 
 class MqdfSettings(Settings):
@@ -24,10 +33,15 @@ class MqdfSettings(Settings):
     coarse_layers: int = Field(1, ge=1, le=2)
     pool: PositiveInt = 200
     pool_dims: PositiveInt = 48
+    sizes: PrototypeSizes = PrototypeSizes()
 
 
 class Mqdf(Scorer):
     """Each class is a Gaussian with a few principal axes of its own, and one shared variance in all other directions.
+
+    A class that is written in several shapes has a Gaussian, or prototype, for each, and the nearest one scores it.
+    Row c of the parameters is the first prototype of class c; the others follow the last class. If there are any,
+    `class_of` gives each row's class, and `prototypes_of` each class's rows, padded with its first.
 
     The score is the log-density without its constant. Call `refresh` after changing `means`.
     """
@@ -38,6 +52,8 @@ class Mqdf(Scorer):
     settings: MqdfSettings
     coarse_weight: Tensor
     coarse_bias: Tensor
+    class_of: Tensor | None
+    prototypes_of: Tensor | None
     _projecting: CompactLinear  # set together with `_compact`
 
     def __init__(self, labels: Sequence[str], features: Featurizer, settings: MqdfSettings) -> None:
@@ -46,16 +62,36 @@ class Mqdf(Scorer):
         if settings.dims > size:
             raise ConfigError(f"model.dims={settings.dims}: the features have only {size}")
         self._compact: CompactMqdf | None = None
-        classes, dims, axes = len(labels), settings.dims, min(settings.axes, settings.dims)
+        rows, dims, axes = len(labels) + settings.sizes.extra, settings.dims, min(settings.axes, settings.dims)
         self.centre = nn.Parameter(torch.zeros(size))
         self.projection = nn.Parameter(torch.zeros(size, dims))
-        self.means = nn.Parameter(torch.zeros(classes, dims))
-        self.axes = nn.Parameter(torch.zeros(classes, dims, axes))
-        self.log_eigenvalues = nn.Parameter(torch.zeros(classes, axes))
+        self.means = nn.Parameter(torch.zeros(rows, dims))
+        self.axes = nn.Parameter(torch.zeros(rows, dims, axes))
+        self.log_eigenvalues = nn.Parameter(torch.zeros(rows, axes))
         self.log_minor = nn.Parameter(torch.zeros(()))
         coarse_dims = dims if settings.coarse_layers == 1 else min(dims, settings.pool_dims)
-        self.register_buffer("coarse_weight", torch.zeros(coarse_dims, classes))
-        self.register_buffer("coarse_bias", torch.zeros(classes))
+        self.register_buffer("coarse_weight", torch.zeros(coarse_dims, rows))
+        self.register_buffer("coarse_bias", torch.zeros(rows))
+        tables = {"class_of": (rows,), "prototypes_of": (len(labels), settings.sizes.per_class)}
+        for name, shape in tables.items():
+            self.register_buffer(name, torch.zeros(shape, dtype=torch.long) if settings.sizes.extra else None)
+
+    def check(self) -> None:
+        for table, size in ((self.class_of, len(self.labels)), (self.prototypes_of, len(self.means))):
+            if table is not None and not ((table >= 0) & (table < size)).all():
+                raise ModelError("damaged: its prototypes do not fit its classes")
+
+    def classes_of(self, rows: Tensor) -> Tensor:
+        """The class that each prototype belongs to."""
+        return rows if self.class_of is None else self.class_of[rows]
+
+    def nearest_prototypes(self, x: Tensor, classes: Tensor) -> Tensor:
+        """(batch, m): the row of each class's prototype whose mean is nearest to the projected features."""
+        if self.prototypes_of is None:
+            return classes
+        if self._compact and self._compact.applies(x):
+            return self._compact.nearest_prototypes(x, classes)
+        return nearest_prototypes(x.detach(), self.means.detach(), self.prototypes_of[classes])
 
     @torch.no_grad()
     def refresh(self) -> None:
@@ -76,13 +112,14 @@ class Mqdf(Scorer):
     def optimize_for_inference(self) -> None:
         if self.means.is_cpu:
             gaussians = self.means, self.axes, self.log_eigenvalues, self.log_minor
-            self._compact = CompactMqdf(*gaussians, self.coarse_weight, self.coarse_bias)
+            self._compact = CompactMqdf(*gaussians, self.coarse_weight, self.coarse_bias, self.prototypes_of)
             self._projecting = CompactLinear(self.projection, -self.centre @ self.projection)
 
     def _nearest(self, x: Tensor, count: int) -> Tensor:
         if self._compact and self._compact.applies(x):
             return self._compact.nearest_means(x, count)
-        return nearest_means(x, self.coarse_weight, self.coarse_bias, count)
+        owners = None if self.class_of is None else self.class_of[len(self.labels) :]
+        return nearest_means(x, self.coarse_weight, self.coarse_bias, count, owners)
 
     def project(self, inputs: Inputs) -> Tensor:
         """(batch, dims)."""
@@ -98,13 +135,14 @@ class Mqdf(Scorer):
             return self._nearest(x, count)
         size = min(max(self.settings.pool, count), classes)
         pool = self._nearest(x[:, : len(self.coarse_weight)], size)
-        return nearest_among(x, self.means.detach(), pool, count)
+        return self.classes_of(nearest_among(x, self.means.detach(), self.nearest_prototypes(x, pool), count))
 
     def score(self, x: Tensor, candidates: Tensor) -> Tensor:
         """(batch, m) for projected features."""
+        rows = self.nearest_prototypes(x, candidates)
         if self._compact and self._compact.applies(x):
-            return self._compact.distances(x, candidates) * -0.5
-        return mqdf_distances(x, candidates, self.means, self.axes, self.log_eigenvalues, self.log_minor) * -0.5
+            return self._compact.distances(x, rows) * -0.5
+        return mqdf_distances(x, rows, self.means, self.axes, self.log_eigenvalues, self.log_minor) * -0.5
 
     def shortlist(self, inputs: Inputs, count: int) -> tuple[Tensor, Tensor]:
         x = self.project(inputs)

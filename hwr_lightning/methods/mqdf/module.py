@@ -2,12 +2,14 @@
 
 import logging
 
+import numpy as np
 import torch
-from pydantic import Field, NonNegativeFloat, PositiveFloat
+from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
 from torch import Tensor
 
 from hwr_lightning.core.direct_module import DirectMethod
 from hwr_lightning.core.module import Task
+from hwr_lightning.core.scorer import Scorer
 from hwr_lightning.data.loading import IGNORE, Batch
 from hwr_lightning.methods.mqdf.gaussians import (
     add_class_scatter,
@@ -15,7 +17,8 @@ from hwr_lightning.methods.mqdf.gaussians import (
     principal_axes,
     shrunk_covariances,
 )
-from hwr_lightning.methods.mqdf.model import Mqdf, MqdfSettings
+from hwr_lightning.methods.mqdf.model import PER_PROTOTYPE, Mqdf, MqdfSettings
+from hwr_lightning.methods.mqdf.prototypes import assign_rows, count_prototypes, place_prototypes, prototype_sizes
 from hwr_lightning.settings import Fraction
 
 logger = logging.getLogger(__name__)
@@ -31,10 +34,12 @@ class MqdfTrainConfig(MqdfSettings):
     prior_samples: NonNegativeFloat = 10
     minor: float = Field(0.8, gt=0, le=10)
     adaptation: Fraction = 0.25
+    max_prototypes: int = Field(1, ge=1, le=64)
+    samples_per_prototype: PositiveInt | None = None
 
 
 class MqdfMethod(DirectMethod):
-    """Epoch 0 finds the projection, from a share of the samples; epoch 1 finds each class's Gaussian in that space.
+    """Epoch 0 finds the projection, from a share of the samples; epoch 1 finds each prototype's Gaussian in that space.
 
     Fine-tuning keeps the projection and makes the second pass alone. It changes only the classes that have samples.
     """
@@ -43,28 +48,54 @@ class MqdfMethod(DirectMethod):
     model: Mqdf
 
     def __init__(self, task: Task, settings: MqdfTrainConfig) -> None:
-        start = task.start_as(Mqdf)
-        super().__init__(task, Mqdf(task.data.labels, task.features, task.model_settings(settings)))
-        self.settings = settings
-        self.epochs, self.sampling = 1 if start else 2, self.sampling._replace(thinned=0 if start else 1)
+        start, data = task.start_as(Mqdf), task.data
+        if start:
+            prototypes = np.ones(len(data.labels), int)
+            prototypes[: len(start.labels)] = start.classes_of(torch.arange(len(start.means))).bincount().numpy()
+        else:
+            samples = np.bincount(data.train.targets, minlength=len(data.labels))
+            prototypes = count_prototypes(samples, settings.max_prototypes, settings.samples_per_prototype)
+        own = task.model_settings(settings, sizes=prototype_sizes(prototypes))
+        super().__init__(task, Mqdf(data.labels, task.features, own))
+        assign_rows(self.model, prototypes)
+        self.settings, self.data = settings, data
+        self.epochs = 1 if start else 2
+        self.sampling = self.sampling._replace(thinned=0 if start else 1)
         self.old_classes = len(start.labels) if start else 0
         if start:
             self.warm_start(start)
+
+    @torch.no_grad()
+    def warm_start(self, start: Scorer) -> None:
+        """The rows of new classes go between those of the old classes and the old further prototypes."""
+        for name, old in start.named_parameters():
+            new = self.model.get_parameter(name)
+            new[self._old_rows() if name in PER_PROTOTYPE else ...] = old
+        self.model.temperature.copy_(start.temperature)
+        self.model.refresh()
+
+    def _old_rows(self) -> Tensor:
+        """The prototypes of the model that is being fine-tuned."""
+        rows = torch.arange(len(self.model.means))
+        return rows[(rows < self.old_classes) | (rows >= len(self.model.labels))]
 
     @property
     def finding_projection(self) -> bool:
         return self.current_epoch == 0 and not self.old_classes
 
     def on_train_epoch_start(self) -> None:
-        classes, dims = self.model.means.shape
-        self.counts = torch.zeros(classes, dtype=torch.long, device=self.device)
+        prototypes, dims = self.model.means.shape
+        classes = len(self.model.labels)
+        self.counts = torch.zeros(
+            classes if self.finding_projection else prototypes, dtype=torch.long, device=self.device
+        )
         if self.finding_projection:
             size, precise = len(self.model.centre), torch.float32 if self.device.type == "mps" else torch.float64
             self.sums = torch.zeros(classes, size, dtype=precise, device=self.device)
             self.scatter = torch.zeros(size, size, dtype=precise, device=self.device)
         else:
-            self.sums = torch.zeros(classes, dims, device=self.device)
-            self.scatter = torch.zeros(classes, dims, dims, device=self.device)
+            self.sums = torch.zeros(prototypes, dims, device=self.device)
+            self.scatter = torch.zeros(prototypes, dims, dims, device=self.device)
 
     def accumulate(self, batch: Batch) -> None:
         counted = batch.targets != IGNORE
@@ -73,7 +104,9 @@ class MqdfMethod(DirectMethod):
             x = batch.inputs["direction"][counted]
             self.scatter += x.T @ x  # single precision is enough for one batch, though not for their sum
         else:  # offsets from the first pass's means are small, so single precision is enough
-            x = self.model.project(batch.inputs)[counted] - self.model.means[targets]
+            x = self.model.project(batch.inputs)[counted]
+            targets = self.model.nearest_prototypes(x, targets[:, None])[:, 0]
+            x = x - self.model.means[targets]
             add_class_scatter(self.scatter, x, targets)
         self.sums.index_add_(0, targets, x.to(self.sums.dtype))
         self.counts += targets.bincount(minlength=len(self.counts))
@@ -93,26 +126,29 @@ class MqdfMethod(DirectMethod):
         means = (sums / counts.clamp_min(1)[:, None] - centre) @ projection
         self.model.centre.copy_(centre.float())
         self.model.projection.copy_(projection.float())
-        self.model.means.copy_(means.float().masked_fill(counts[:, None] == 0, 1e4))  # out of every sample's reach
+        means = means.float().masked_fill(counts[:, None] == 0, 1e4)  # out of every sample's reach
+        self.model.means[: len(means)] = means.to(self.device)
+        place_prototypes(self.model, self.data.train, self.data.seed)
 
     def _fit_classes(self, counts: Tensor, sums: Tensor, scatter: Tensor) -> None:
         settings, n = self.settings, counts.float()
         shift = sums / n.clamp_min(1)[:, None]
         scatter.baddbmm_(sums[:, :, None], shift[:, None], alpha=-1)
         if self.old_classes:
-            pooled = torch.stack([self._covariances(rows).sum(0) for rows in _chunks(self.old_classes)]).sum(0)
-            pooled /= self.old_classes
+            old_rows = self._old_rows()
+            pooled = torch.stack([self._covariances(rows).sum(0) for rows in old_rows.split(_CLASSES_AT_ONCE)]).sum(0)
+            pooled /= len(old_rows)
         else:
             pooled = scatter.sum(0) / n.sum()
             self.model.log_minor.copy_((settings.minor * pooled.diagonal().mean().clamp_min(_LEAST_VARIANCE)).log())
-        for rows in _chunks(len(n)):
+        for rows in torch.arange(len(n)).split(_CLASSES_AT_ONCE):
             rows = rows[counts[rows] > 0]
             size = n[rows, None, None]
             covariances = shrunk_covariances(scatter[rows], n[rows], pooled, settings.shrinkage, settings.prior_samples)
             moves = shift[rows, :, None]
             if self.old_classes:  # a known class becomes the one Gaussian nearest to a mixture of old and new
                 new = settings.adaptation * size / (size + settings.prior_samples)
-                new[rows >= self.old_classes] = 1
+                new[~torch.isin(rows, old_rows)] = 1
                 covariances = new * covariances + (1 - new) * (self._covariances(rows) + new * moves @ moves.mT)
                 moves = new * moves
             values, vectors = principal_axes(covariances, self.model.axes.shape[-1])
@@ -125,7 +161,3 @@ class MqdfMethod(DirectMethod):
         axes, minor = self.model.axes[rows], self.model.log_minor.exp()
         major = (axes * (self.model.log_eigenvalues[rows].exp() - minor)[:, None]) @ axes.mT
         return (major + minor * torch.eye(axes.shape[1], device=self.device)).cpu()
-
-
-def _chunks(classes: int) -> tuple[Tensor, ...]:
-    return torch.arange(classes).split(_CLASSES_AT_ONCE)

@@ -33,9 +33,23 @@ def _project(offset: Tensor, classes: Tensor, axes: Tensor) -> Tensor:
     return functional.embedding_bag(rows, axes.reshape(-1, k), mode="sum", per_sample_weights=offset)
 
 
-def nearest_means(x: Tensor, weight: Tensor, bias: Tensor, count: int) -> Tensor:
-    """(batch, count): the classes whose means are nearest, in no order. weight: μ as (n, classes). bias: -|μ|² / 2."""
-    return torch.addmm(bias, x, weight).topk(count, sorted=False).indices
+def nearest_means(x: Tensor, weight: Tensor, bias: Tensor, count: int, owners: Tensor | None = None) -> Tensor:
+    """(batch, count): the classes whose means are nearest, in no order. weight: μ as (n, classes). bias: -|μ|² / 2.
+
+    owners: the classes of further prototypes, which follow the last class in `weight` and `bias`.
+    """
+    nearness = torch.addmm(bias, x, weight)
+    if owners is not None:
+        first, further = nearness.split([len(bias) - len(owners), len(owners)], 1)
+        nearness = first.scatter_reduce(1, owners.expand_as(further), further, "amax")
+    return nearness.topk(count, sorted=False).indices
+
+
+def nearest_prototypes(x: Tensor, means: Tensor, choices: Tensor) -> Tensor:
+    """(batch, m): of each set of rows in `choices`, which is (batch, m, prototypes), the one whose mean is nearest."""
+    nearness = x @ means.T - means.square().sum(1) / 2
+    own = nearness.gather(1, choices.flatten(1)).view_as(choices)
+    return choices.gather(2, own.argmax(2, keepdim=True))[..., 0]
 
 
 def nearest_among(x: Tensor, means: Tensor, pool: Tensor, count: int) -> Tensor:

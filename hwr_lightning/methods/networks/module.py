@@ -36,6 +36,7 @@ class NetworkMethod(GradientMethod):
     """
 
     settings_type = NetworkTrainConfig
+    learns_frequencies = True
     model: Network
     start_weights: Tensor
     tuned: Tensor

@@ -1,0 +1,57 @@
+"""A tap far from a character, as a palm or a slipped pen leaves, would shrink the character when it is normalised."""
+
+import numpy as np
+
+from hwr_lightning.ink.batch import InkBatch, offsets
+from hwr_lightning.kernel import inline, kernel
+
+_BODY = 0.25  # of the largest stroke: any larger one is part of the character
+_DOT = 0.2  # of the character: any larger stroke is no dot
+_FAR = 0.9  # character sizes from its edge
+_FAR_FROM_A_STEM = 2.2  # the dot of i, j, ! or ; lies above or below a small, narrow body
+
+
+def drop_stray_dots(ink: InkBatch) -> InkBatch:
+    """The ink without the dots that lie far outside their sample's other strokes."""
+    keep = np.ones(len(ink.strokes) - 1, np.bool_)
+    if not _mark_strays(*ink, keep):
+        return ink
+    sizes = np.diff(ink.strokes)
+    return InkBatch(ink.points[keep.repeat(sizes)], offsets(sizes[keep]), offsets(keep)[ink.samples])
+
+
+@inline
+def _size(box: np.ndarray) -> float:
+    return max(box[2] - box[0], box[3] - box[1])
+
+
+@inline
+def _include(box: np.ndarray, left: float, top: float, right: float, bottom: float) -> None:
+    box[0], box[1], box[2], box[3] = min(box[0], left), min(box[1], top), max(box[2], right), max(box[3], bottom)
+
+
+@kernel
+def _mark_strays(points: np.ndarray, strokes: np.ndarray, samples: np.ndarray, keep: np.ndarray) -> bool:
+    """Clear `keep` for each stray dot, and say whether there was one."""
+    boxes, body, found = np.empty((len(keep), 4)), np.empty(4), False
+    boxes[:, :2], boxes[:, 2:] = np.inf, -np.inf
+    for i in range(len(samples) - 1):
+        largest, body_strokes = 0.0, 0
+        for s in range(samples[i], samples[i + 1]):
+            for p in range(strokes[s], strokes[s + 1]):
+                _include(boxes[s], points[p, 0], points[p, 1], points[p, 0], points[p, 1])
+            largest = max(largest, _size(boxes[s]))
+        body[:2], body[2:] = np.inf, -np.inf
+        for s in range(samples[i], samples[i + 1]):
+            if _size(boxes[s]) >= _BODY * largest:
+                _include(body, boxes[s, 0], boxes[s, 1], boxes[s, 2], boxes[s, 3])
+                body_strokes += 1
+        size = _size(body)
+        is_stem = body_strokes == 1 and body[3] - body[1] == size
+        for s in range(samples[i], samples[i + 1]):
+            beside = max(body[0] - boxes[s, 2], boxes[s, 0] - body[2])
+            over = max(body[1] - boxes[s, 3], boxes[s, 1] - body[3])
+            is_far = beside > _FAR * size or over > (_FAR_FROM_A_STEM if is_stem else _FAR) * size
+            if is_far and _size(boxes[s]) <= _DOT * size:
+                keep[s], found = False, True
+    return found

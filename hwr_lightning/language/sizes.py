@@ -1,0 +1,68 @@
+"""Characters that only their size or place in the writing box tells from others."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+SMALL_KANA = dict(
+    zip(
+        "ぁぃぅぇぉっゃゅょゎゕゖァィゥェォッャュョヮヵヶ",
+        "あいうえおつやゆよわかけアイウエオツヤユヨワカケ",
+        strict=True,
+    )
+)
+LOW_MARKS, HIGH_MARKS, MIDDLE_MARKS = "、。,.", "゛゜", "・"
+MARKS = LOW_MARKS + HIGH_MARKS + MIDDLE_MARKS
+_LARGER_TWINS = {
+    **SMALL_KANA,
+    **{letter: letter.upper() for letter in "copsuvwxz"},
+    "o": "O0",
+    "ェ": "エ工",
+    "ヵ": "カ力",
+}
+
+_MARK_SIZE, _SMALL_SIZE = 0.28, 0.52  # fractions of the box, below which ink is a mark, or a small character
+_SHARPNESS = 25.0  # log-odds for each unit of log size, or of height in the box
+_MOST_FOR_A_TWIN = 12.0  # in log-odds; the twin takes the class's place, so nothing is lost by being sure
+_MOST_FOR_OTHERS = 4.0
+
+
+class BoxPlaces:
+    """The range of sizes, and of heights in the box, at which each class is written.
+
+    A class without a twin may have any size above that of a mark: people write as large or as small as they like.
+    """
+
+    def __init__(self, labels: Sequence[str]) -> None:
+        known = set(labels)
+        small = {label for label, twins in _LARGER_TWINS.items() if label in known and known & set(twins)}
+        large = {twin for label in small for twin in _LARGER_TWINS[label]}
+        ranges = [self._ranges(label, label in small, label in large) for label in labels]
+        self.least_size, self.most_size, self.highest, self.lowest = np.array(ranges, np.float32).T
+        self.caps = np.float32(
+            [_MOST_FOR_A_TWIN if c in {*small, *large, *MARKS} else _MOST_FOR_OTHERS for c in labels]
+        )
+
+    @staticmethod
+    def _ranges(label: str, is_small: bool, is_large: bool) -> tuple[float, float, float, float]:
+        mark, small = np.log(_MARK_SIZE), np.log(_SMALL_SIZE)
+        for marks, heights in ((LOW_MARKS, (0.5, 9)), (HIGH_MARKS, (-9, 0.42)), (MIDDLE_MARKS, (0.3, 0.62))):
+            if label in set(marks):
+                return -99, mark, *heights
+        if is_small:
+            return mark - (0.4 if label in SMALL_KANA else 0), small, -9, 9
+        return small if is_large else mark - 0.2, 99, -9, 9
+
+    def log_likelihood(self, points: np.ndarray, area: Sequence[float], classes: np.ndarray) -> np.ndarray:
+        """For each of the classes: near 0 if the ink's size and place suit it, and lower the less they do."""
+        low, high = ((corner - area[:2]) / area[2:] for corner in (points.min(0), points.max(0)))
+        height = float(low[1] + high[1]) / 2
+        # Small characters sit off the middle, so ink that does counts as smaller.
+        size = np.log(max((high - low).max(), 1e-3)) - min(abs(height - 0.5), 0.25)
+        excesses = (
+            self.least_size[classes] - size,
+            size - self.most_size[classes],
+            self.highest[classes] - height,
+            height - self.lowest[classes],
+        )
+        return -np.minimum(np.logaddexp(0, _SHARPNESS * np.array(excesses)).sum(0), self.caps[classes])

@@ -1,0 +1,128 @@
+"""The language prior that a run stores in its model."""
+
+import unicodedata
+from collections import Counter
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import torch
+
+from hwr_lightning.core.module import Method
+from hwr_lightning.core.stored_prior import StoredPrior
+from hwr_lightning.data.module import InkData
+from hwr_lightning.errors import ConfigError
+from hwr_lightning.ink.batch import ranges
+from hwr_lightning.language import ngram
+from hwr_lightning.language.default import default_credits, default_frequencies, default_trigram
+from hwr_lightning.language.prior import SCRIBBLE_FEATURES, PriorSettings, log_trace_lengths
+from hwr_lightning.language.sizes import MARKS, SMALL_KANA
+from hwr_lightning.language.text_files import text_lines
+from hwr_lightning.language.widths import fold_width
+from hwr_lightning.training.config import PriorConfig
+
+Arrays = dict[str, np.ndarray]
+
+# Someone who writes one character is often looking it up, so only part of the prior follows running text. The rest
+# is spread evenly over the classes, and evenly over the scripts. That also keeps every class within reach.
+_MIXTURE = {"text": 0.6, "classes": 0.1, "scripts": 0.3}
+_UNLESS_SMALL = -4.5
+_TEXT_WEIGHT, _FILES_WEIGHT = 0.8, 1.0
+_MEASURED = 6  # samples of a class, for the length of its trace
+
+
+def add_prior(method: Method, data: InkData, config: PriorConfig, old: StoredPrior | None) -> None:
+    """Give the method's model its prior. `old` is that of the model that is being fine-tuned."""
+    text = _read_text(config, data.labels)
+    if text is not None or data.real is None:
+        arrays, weight = _from_text(text, data, config.ngrams), _TEXT_WEIGHT
+        method.model.credit(default_credits(data.settings.language) if text is None else [])
+    elif method.fine_tuning:  # a user's few samples say nothing about the language
+        arrays = _extended(old.arrays(), len(data.labels)) if old else _flat(len(data.labels))
+        weight = old.settings.weight if old else _FILES_WEIGHT
+    else:
+        arrays, weight = _from_files(data), _FILES_WEIGHT
+    if method.learns_frequencies and data.real is not None and not method.fine_tuning:
+        arrays["learnt"] = _log_frequencies(data.train.targets, len(data.labels))
+    arrays["log_lengths"] = _log_lengths(data, arrays["log_lengths"])
+    settings = PriorSettings(
+        weight=weight if config.weight is None else config.weight,
+        bigrams=len(arrays["bigrams"]),
+        trigrams=len(arrays["trigrams"]),
+    )
+    method.model.language_prior = StoredPrior(len(data.labels), settings)
+    method.model.language_prior.load_state_dict({name: torch.tensor(values) for name, values in arrays.items()})
+
+
+def _flat(classes: int) -> Arrays:
+    """A prior that favours no class, and doubts no ink."""
+    arrays = StoredPrior(classes, PriorSettings()).arrays()
+    return arrays | {"scribble": np.array([-30.0] + [0] * (SCRIBBLE_FEATURES - 1))}
+
+
+def _read_text(config: PriorConfig, labels: Sequence[str]) -> str | None:
+    if config.text is None:
+        return None
+    files = text_lines(config.text, config.encoding, "prior.text")
+    text = fold_width("\n".join(line for _, lines in files for _, line in lines))
+    if not set(text) & set(map(fold_width, labels)):
+        raise ConfigError(f"prior.text: {config.text} has none of the classes in it")
+    return text
+
+
+def _from_text(text: str | None, data: InkData, ngrams: int) -> Arrays:
+    """From the user's text or, without one, from the language's default."""
+    labels, language = [fold_width(label) for label in data.labels], data.settings.language
+    counts: Mapping[str, float] = default_frequencies(language) if text is None else Counter(text)
+    scripts = Counter(map(_script, labels))
+    parts = {
+        "text": np.array([counts.get(label, 0) for label in labels]) + 1e-12,
+        "classes": np.ones(len(labels)),
+        "scripts": np.array([1 / scripts[_script(label)] for label in labels]),
+    }
+    arrays = _flat(len(labels))
+    arrays["log_frequencies"] = np.log(sum(_MIXTURE[name] * part / part.sum() for name, part in parts.items()))
+    arrays["unless_small"] = _UNLESS_SMALL * np.isin(labels, [*SMALL_KANA, *MARKS])
+    if ngrams and text is None:
+        arrays |= default_trigram(language, labels, ngrams)._asdict()
+    elif ngrams and text:
+        arrays |= ngram.prune(ngram.estimate(ngram.encode(text, labels), len(labels)), ngrams)._asdict()
+    return arrays
+
+
+def _script(label: str) -> str:
+    """Signs count with the kanji, since few of them are written on their own."""
+    script = unicodedata.name(label[0], "?").split()[0]
+    return script if script in ("HIRAGANA", "KATAKANA") else "ASCII" if label.isascii() and label.isalnum() else "other"
+
+
+def _from_files(data: InkData) -> Arrays:
+    assert data.real is not None
+    return _flat(len(data.labels)) | {"log_frequencies": _log_frequencies(data.real.targets, len(data.labels))}
+
+
+def _log_frequencies(targets: np.ndarray, classes: int) -> np.ndarray:
+    """A twentieth is spread evenly, for classes with little or no ink."""
+    return np.log(0.95 * np.bincount(targets, minlength=classes) / len(targets) + 0.05 / classes)
+
+
+def _extended(old: Arrays, classes: int) -> Arrays:
+    """The arrays for more classes. A class that the user adds is one that they write, so it counts as common."""
+    known = len(old["log_frequencies"])
+    common = np.percentile(old["log_frequencies"], 90)
+    fills = {"log_frequencies": common, "learnt": 0, "unless_small": 0, "log_lengths": 0}
+    arrays = {name: np.r_[old[name], np.full(classes - known, fill)] for name, fill in fills.items()}
+    unigrams = np.insert(old["unigrams"], known, np.tile([common, 0], (classes - known, 1)), axis=0)
+    renumbered = np.r_[np.arange(known), classes]  # the edge stays the last symbol
+    for name, order in (("bigram_keys", 2), ("trigram_keys", 3)):
+        symbols = np.unravel_index(old[name], (known + 1,) * order)
+        arrays[name] = np.ravel_multi_index([renumbered[place] for place in symbols], (classes + 1,) * order)
+    return old | arrays | {"unigrams": unigrams}
+
+
+def _log_lengths(data: InkData, otherwise: np.ndarray) -> np.ndarray:
+    """The mean of `log_trace_lengths` over a few samples of each class that has any."""
+    order, bounds = data.train.by_class(len(data.labels))
+    chosen = order[ranges(bounds[:-1], np.minimum(bounds[1:], bounds[:-1] + _MEASURED))]
+    targets, lengths = data.train.targets[chosen], log_trace_lengths(*data.train.ink(chosen))
+    counts = np.bincount(targets, minlength=len(otherwise))
+    return np.where(counts > 0, np.bincount(targets, lengths, len(otherwise)) / counts.clip(1), otherwise)
