@@ -20,14 +20,15 @@ parts:
       use: main
       samples_per_class: 50
       simple_weight: 5.0
+      allograph_weight: 8.0
       batch_size: 256
       val_samples: 3300
       variant_share: 0.4
-      style: {strength: 1.45}
-    trainer: {max_epochs: 10}
+      style: {strength: 1.35}
+    trainer: {max_epochs: 8}
   gaussians:            # as experiment=mqdf
     file: null
-    data: {use: main, samples_per_class: 300, batch_size: 1024, val_samples: 13000}
+    data: {use: main, samples_per_class: 300, allograph_weight: 6.0, batch_size: 1024, val_samples: 13000}
   strokes:              # cube search; its own coarse model only finds competitors in training, so it is small
     file: null
     data: {use: main, samples_per_class: 12, batch_size: 256, val_samples: 1500}

@@ -25,6 +25,8 @@ Arrays = dict[str, np.ndarray]
 # Someone who writes one character is often looking it up, so only part of the prior follows running text. The rest
 # is spread evenly over the classes, and evenly over the scripts. That also keeps every class within reach.
 _MIXTURE = {"text": 0.6, "classes": 0.1, "scripts": 0.3}
+_REPEATERS, _REPEATER_ALONE = frozenset("ー々"), 0.01  # they lengthen or repeat the character before them
+_CAPITALS = 0.2  # of the Latin letters
 _UNLESS_SMALL = -4.5
 _TEXT_WEIGHT, _FILES_WEIGHT = 0.8, 1.0
 _MEASURED = 6  # samples of a class, for the length of its trace
@@ -75,9 +77,9 @@ def _from_text(text: str | None, data: InkData, ngrams: int) -> Arrays:
     counts: Mapping[str, float] = default_frequencies(language) if text is None else Counter(text)
     scripts = Counter(map(_script, labels))
     parts = {
-        "text": np.array([counts.get(label, 0) for label in labels]) + 1e-12,
+        "text": np.array([_count_alone(label, counts) for label in labels]) + 1e-12,
         "classes": np.ones(len(labels)),
-        "scripts": np.array([1 / scripts[_script(label)] for label in labels]),
+        "scripts": np.array([(_CAPITALS if label.isupper() else 1) / scripts[_script(label)] for label in labels]),
     }
     arrays = _flat(len(labels))
     arrays["log_frequencies"] = np.log(sum(_MIXTURE[name] * part / part.sum() for name, part in parts.items()))
@@ -89,9 +91,19 @@ def _from_text(text: str | None, data: InkData, ngrams: int) -> Arrays:
     return arrays
 
 
+def _count_alone(label: str, counts: Mapping[str, float]) -> float:
+    """A character's count in text, as evidence for how often it is written with nothing before it."""
+    if label in _REPEATERS:
+        return _REPEATER_ALONE * counts.get(label, 0)
+    if label.isascii() and label.isalpha():
+        both_cases = counts.get(label.lower(), 0) + counts.get(label.upper(), 0)
+        return both_cases * (_CAPITALS if label.isupper() else 1 - _CAPITALS)
+    return counts.get(label, 0)
+
+
 def _script(label: str) -> str:
     """Signs count with the kanji, since few of them are written on their own."""
-    script = unicodedata.name(label[0], "?").split()[0]
+    script = unicodedata.name(label[0], "?").split()[0]  # that of ー is neither
     return script if script in ("HIRAGANA", "KATAKANA") else "ASCII" if label.isascii() and label.isalnum() else "other"
 
 
