@@ -58,7 +58,7 @@ MODULES = {
     "methods.fold_models": "methods.confusion_heads.fold_models",
     "methods.gradient": "core.gradient_module",
     "methods.head_regression": "methods.confusion_heads.regression",
-    "methods.line_data": "methods.lattice_lines.training_lines",
+    "methods.line_data": "core.training_lines",
     "methods.line_fitting": "methods.lattice_lines.fitting",
     "methods.mce_combiner": "methods.combiner.module",
     "methods.mce_fitting": "methods.combiner.fitting",
@@ -90,9 +90,7 @@ MODULES = {
     "text.alignment": "methods.lattice_lines.alignment",
     "text.frame": "methods.lattice_lines.frame",
     "text.geometry": "methods.lattice_lines.geometry",
-    "text.line_model": (
-        "methods.lattice_lines.model methods.lattice_lines.lattice methods.lattice_lines.voicing core.line"
-    ),
+    "text.line_model": ("methods.lattice_lines.model methods.lattice_lines.lattice core.voicing core.line"),
     "text.mistakes": "core.line_errors",
     "text.ngram": "language.ngram",
     "text.search": "methods.lattice_lines.search",

@@ -1,19 +1,39 @@
 """What a line recogniser answers."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
-
-
-class LineCharacter(NamedTuple):
-    """strokes: their numbers in the line, from 0. confidence: against the other classes for the same strokes."""
-
-    label: str
-    strokes: list[int]
-    confidence: float
 
 
 class Alternative(NamedTuple):
     text: str
     probability: float  # among the alternatives
+
+
+class _CharacterFields(NamedTuple):
+    label: str
+    strokes: list[int]
+    confidence: float
+
+
+class LineCharacter(_CharacterFields):
+    """strokes: their numbers in the ink, from 0; a blank has none, and a run-on stroke belongs to two characters.
+
+    confidence: the probability that label and strokes are right.
+    alternatives: labels for the same strokes, starting with its own. It is no field, so the tuple has three items.
+    """
+
+    alternatives: Sequence[Alternative] = ()
+
+    def with_alternatives(self, alternatives: Sequence[Alternative]) -> "LineCharacter":
+        character = LineCharacter(*self)
+        character.alternatives = alternatives
+        return character
+
+    def with_strokes(self, strokes: list[int]) -> "LineCharacter":
+        return self._replace(strokes=strokes).with_alternatives(self.alternatives)
+
+    def as_json(self) -> dict[str, Any]:
+        return self._asdict() | {"alternatives": [alternative._asdict() for alternative in self.alternatives]}
 
 
 class Line(NamedTuple):
@@ -24,7 +44,8 @@ class Line(NamedTuple):
     alternatives: list[Alternative]
 
     def as_json(self) -> dict[str, Any]:
-        characters, alternatives = (
-            [item._asdict() for item in items] for items in (self.characters, self.alternatives)
-        )
-        return {"text": self.text, "characters": characters, "alternatives": alternatives}
+        return {
+            "text": self.text,
+            "characters": [character.as_json() for character in self.characters],
+            "alternatives": [alternative._asdict() for alternative in self.alternatives],
+        }

@@ -78,7 +78,7 @@ def count_line(truth: Sample, line: Line, merged: Mapping[str, str], fold: Width
     fold = fold or WidthFolding()
     groups = fold.groups(merged)
     transcript = fold("".join((truth.label or "").split()))
-    labels = [fold(character.label) for character in line.characters]
+    labels = [fold(character.label) for character in line.characters if character.strokes]
     expected = [groups.get(character, character) for character in transcript]
     answer = [groups.get(label, label) for label in labels]
     true_cuts = None if truth.lengths is None else list(accumulate(truth.lengths[:-1]))

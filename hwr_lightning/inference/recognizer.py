@@ -11,12 +11,12 @@ import numpy as np
 
 from hwr_lightning.errors import ConfigError, ModelError, abridge
 from hwr_lightning.inference.engine import Engine, OnnxEngine, is_onnx
-from hwr_lightning.inference.hints import Evidence, Hint, check_weight, hints_for_each
+from hwr_lightning.inference.hints import Evidence, Hint, check_context, check_weight, hints_for_each
 from hwr_lightning.inference.ranking import best_classes, floors
 from hwr_lightning.ink.batch import InkBatch, pack
 from hwr_lightning.ink.sample import Strokes
 from hwr_lightning.ink.stray_dots import drop_stray_dots
-from hwr_lightning.language.prior import log_trace_lengths, scribble_features
+from hwr_lightning.language.prior import history_of, log_trace_lengths, scribble_features
 from hwr_lightning.language.widths import fold_width
 from hwr_lightning.plugins import load_plugins
 
@@ -63,6 +63,7 @@ class Recognizer:
         self.prior_weight = check_weight(prior_weight)  # None is the model's own, and 0 switches the prior off
         exact = {label: index for index, label in enumerate(model.labels)}
         self._numbers = {fold_width(label): index for label, index in exact.items()} | exact
+        self._has_both_widths = len(set(map(fold_width, exact))) < len(exact)
         self._evidence = Evidence(model.labels, self._numbers, model.prior)
 
     @classmethod
@@ -138,14 +139,25 @@ class Recognizer:
             results += self._recognize(ink, hints and hints[start : start + _CHUNK], request)
         return results
 
-    def recognize_line(self, strokes: Strokes, top_k: int = 10) -> "Line":
-        """The text of one line, written from left to right, with up to `top_k` alternatives. It needs a text model."""
-        model = self.model
-        from hwr_lightning.methods.lattice_lines.frame import LineFrame
-        from hwr_lightning.methods.lattice_lines.model import line_model
+    def recognize_line(
+        self,
+        strokes: Strokes,
+        top_k: int = 10,
+        only: Iterable[str] | None = None,
+        *,
+        context: str | None = None,
+        vertical: bool = False,
+    ) -> "Line":
+        """The text of one row or, with `vertical`, one column, and up to `top_k` alternatives. It needs a line model.
 
-        reader = line_model(model)
-        return reader.read(reader.lattice(LineFrame(pack([strokes]))), _checked(top_k))
+        only, context: as for `recognize`.
+        """
+        model = self.model
+        from hwr_lightning.core.line_reader import LineQuery, line_reader
+
+        history = history_of(text, self._numbers, len(model.labels)) if (text := check_context(context)) else None
+        query = LineQuery(_checked(top_k), vertical, history, self._allowed(only))
+        return line_reader(model).read_line(pack([strokes]), query)
 
     def check_order(self, strokes: Strokes, label: str) -> "OrderCheck":
         """How the strokes compare with the standard way to write `label`. It needs a stroke-matching model."""
@@ -163,6 +175,8 @@ class Recognizer:
     def _allowed(self, only: Iterable[str] | None) -> np.ndarray | None:
         if only is None:
             return None
+        if isinstance(only, str) and not self._numbers.keys() >= set(only):
+            only = only if self._has_both_widths else fold_width(only)  # ｶﾞ is one character
         labels = [label if label in self._numbers else fold_width(str(label)) for label in only]
         if unknown := [label for label in labels if label not in self._numbers]:
             raise ConfigError(f"only: the model does not know {abridge(unknown):.80}")

@@ -12,6 +12,7 @@ SMALL_KANA = dict(
     )
 )
 LOW_MARKS, HIGH_MARKS, MIDDLE_MARKS = "、。,.", "゛゜", "・"
+TURNED_IN_COLUMNS = frozenset("ー〜…-=「」『』()《》")  # vertical writing turns these a quarter, clockwise
 MARKS = LOW_MARKS + HIGH_MARKS + MIDDLE_MARKS
 _LARGER_TWINS = {
     **SMALL_KANA,

@@ -10,6 +10,7 @@ import torch
 from hwr_lightning.core.module import Task
 from hwr_lightning.core.references import class_samples
 from hwr_lightning.core.scorer import Scorer
+from hwr_lightning.core.training_lines import places
 from hwr_lightning.data.module import InkData
 from hwr_lightning.errors import ConfigError
 from hwr_lightning.ink.batch import pack
@@ -20,7 +21,6 @@ from hwr_lightning.methods.lattice_lines.alignment import align
 from hwr_lightning.methods.lattice_lines.fitting import KnownLine, centre_scores, fit_cuts, fit_geometry
 from hwr_lightning.methods.lattice_lines.frame import LineFrame
 from hwr_lightning.methods.lattice_lines.model import LineModel, LineModelSettings, LineSizes
-from hwr_lightning.methods.lattice_lines.training_lines import places
 
 logger = logging.getLogger(__name__)
 _VALIDATE_EVERY = 6  # lines

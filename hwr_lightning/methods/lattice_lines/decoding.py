@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from hwr_lightning.core.line import Alternative, Line, LineCharacter
+from hwr_lightning.core.voicing import join_voicing_marks
 from hwr_lightning.language.ngram import Trigram
 from hwr_lightning.methods.lattice_lines.search import Lattice, Path, PathWeights, best_paths, substitutions, weigh
-from hwr_lightning.methods.lattice_lines.voicing import join_voicing_marks
 
 
 def decode(

@@ -9,10 +9,11 @@ from pydantic import AliasChoices, Field, NonNegativeInt
 from torch import Tensor, nn
 
 from hwr_lightning.core.line import Line
+from hwr_lightning.core.line_reader import LineQuery, LineReader, Reading
 from hwr_lightning.core.scorer import Inputs, Scorer, inputs_of
 from hwr_lightning.errors import ConfigError, ModelError
 from hwr_lightning.features.featurizer import Featurizer
-from hwr_lightning.language.ngram import Trigram
+from hwr_lightning.ink.batch import InkBatch
 from hwr_lightning.methods.combiner import Combiner
 from hwr_lightning.methods.lattice_lines import geometry, search
 from hwr_lightning.methods.lattice_lines.decoding import decode
@@ -43,7 +44,7 @@ class LineModelSettings(Settings):
     sizes: LineSizes = LineSizes()
 
 
-class LineModel(Scorer):
+class LineModel(LineReader):
     """On single characters it answers as its part "character" does.
 
     weights: see `PathWeights.of`. score_offsets: each recogniser's mean score for a true character.
@@ -72,23 +73,12 @@ class LineModel(Scorer):
         terms = len(search.TERMS) + recognisers
         self.weights = nn.Parameter(torch.zeros(terms + 4, 2))  # and language, pair, cuts, bias
         self.register_buffer("score_offsets", torch.zeros(recognisers))
-        self._register_trigram(settings.sizes)
-
-    def _register_trigram(self, sizes: LineSizes) -> None:
-        symbols = len(self.labels) + 1
-        shapes = ((symbols, 2), (sizes.bigrams,), (sizes.bigrams, 2), (sizes.trigrams,), (sizes.trigrams,))
-        for name, shape in zip(Trigram._fields, shapes, strict=True):
-            dtype = torch.long if name.endswith("keys") else torch.float32
-            self.register_buffer(name, torch.zeros(shape, dtype=dtype))
+        self.register_trigram(settings.sizes.bigrams, settings.sizes.trigrams)
 
     @property
     def recognisers(self) -> list[str]:
         """The names of the recognition terms: one for Eq. 2, and one for each member for Eq. 3."""
         return list(self.part("character").parts) if self.settings.criterion == "members" else ["recognition"]
-
-    @property
-    def trigram(self) -> Trigram:
-        return Trigram(*(self.get_buffer(name).cpu().numpy() for name in Trigram._fields))
 
     @property
     def path_weights(self) -> PathWeights:
@@ -135,6 +125,9 @@ class LineModel(Scorer):
             return self.recognition(self.part("character").prepare(frame.pieces(stroke_spans)))
 
         return build_lattice(frame, self.cuts, self.geometry, recognize)
+
+    def readings(self, ink: InkBatch, query: LineQuery) -> list[Reading]:
+        return [Reading(self.read(self.lattice(LineFrame(ink))).characters, 0.0)]
 
     def read(self, lattice: Lattice, count: int = 1) -> Line:
         """The best path, and up to `count` texts that the line could be."""

@@ -5,13 +5,13 @@ from typing import Literal
 import torch
 from pydantic import Field
 
+from hwr_lightning.core import training_lines as line_data
 from hwr_lightning.core.direct_module import DirectMethod
 from hwr_lightning.core.metrics import LineRates
 from hwr_lightning.core.module import Task
 from hwr_lightning.core.scorer import Scorer
 from hwr_lightning.genetic import SearchSettings
 from hwr_lightning.ink.batch import pack
-from hwr_lightning.methods.lattice_lines import training_lines as line_data
 from hwr_lightning.methods.lattice_lines.building import LineSplit, build_model, template_geometry, with_boundaries
 from hwr_lightning.methods.lattice_lines.fitting import WeightSearch
 from hwr_lightning.methods.lattice_lines.frame import LineFrame
@@ -40,7 +40,7 @@ class TextLinesMethod(DirectMethod):
         character = task.part("character", Scorer)  # type: ignore[type-abstract]
         trigram, unseen_text, credits = line_data.language(settings, data.labels, data.seed)
 
-        composed = line_data.composed_lines(data, settings, unseen_text)
+        composed = [c.sample for c in line_data.composed_lines(data, settings, unseen_text) if c.sample.lengths]
         lines = LineSplit(composed, data.labels, settings.tuning_lines)
         model = build_model(task, settings, character, trigram, lines, prior=template_geometry(data))
         data.descriptions["lines"] = "lines composed from single characters"

@@ -7,6 +7,7 @@ from sklearn.svm import SVC
 
 from hwr_lightning import InkError, Recognizer, read_ink
 from hwr_lightning.core.line import LineCharacter
+from hwr_lightning.core.voicing import join_voicing_marks
 from hwr_lightning.formats.writing import write_ink
 from hwr_lightning.ink.batch import pack
 from hwr_lightning.methods.lattice_lines import fitting as line_fitting
@@ -14,7 +15,6 @@ from hwr_lightning.methods.lattice_lines.alignment import align
 from hwr_lightning.methods.lattice_lines.frame import LineFrame
 from hwr_lightning.methods.lattice_lines.lattice import cut_terms
 from hwr_lightning.methods.lattice_lines.segmentation import CutClassifier, may_cut, off_stroke_features
-from hwr_lightning.methods.lattice_lines.voicing import join_voicing_marks
 from hwr_lightning.synthesis import kanjivg
 from hwr_lightning.synthesis.lines import Layout, compose, place_in_square
 from tests.formats import layouts

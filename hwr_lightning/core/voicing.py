@@ -2,7 +2,7 @@
 
 import unicodedata
 
-from hwr_lightning.core.line import LineCharacter
+from hwr_lightning.core.line import Alternative, LineCharacter
 
 _COMBINING_FORMS = {"゛": "\u3099", "゜": "\u309a"}
 
@@ -24,4 +24,5 @@ def _with_mark(kana: LineCharacter, mark: LineCharacter) -> LineCharacter | None
     label = unicodedata.normalize("NFC", kana.label + _COMBINING_FORMS[mark.label])
     if len(label) != 1:
         return None
-    return LineCharacter(label, kana.strokes + mark.strokes, kana.confidence * mark.confidence)
+    voiced = LineCharacter(label, kana.strokes + mark.strokes, kana.confidence * mark.confidence)
+    return voiced.with_alternatives([Alternative(label, 1.0)])

@@ -1,0 +1,126 @@
+"""The trigram and the lines that a line model is trained on."""
+
+import logging
+
+import numpy as np
+from pydantic import Field, PositiveInt
+
+from hwr_lightning.data.module import InkData
+from hwr_lightning.errors import ConfigError, InkError
+from hwr_lightning.formats.reading import read_ink
+from hwr_lightning.ink.sample import Sample
+from hwr_lightning.language import ngram
+from hwr_lightning.language.default import default_credits, default_text, default_trigram
+from hwr_lightning.language.frequencies import Language
+from hwr_lightning.language.text_files import text_lines
+from hwr_lightning.language.widths import fold_width
+from hwr_lightning.settings import Fraction, Settings
+from hwr_lightning.synthesis.line_writers import ComposedLine, LineStyle, type_place, write_line
+from hwr_lightning.synthesis.lines import Place
+
+logger = logging.getLogger(__name__)
+_LENGTHS = (3, 18)
+_DEFAULT_TEXT_USED = 1_000_000  # characters
+_TEXT_HELD_OUT = 0.03
+
+
+class LineSources(Settings):
+    """See conf/model/text_lines.yaml for each key."""
+
+    text: str | None = None
+    arpa: str | None = None
+    encoding: str | None = None
+    lines: str | list[str] | None = None
+    composed_lines: int = Field(600, ge=4)
+    random_share: Fraction = 0.1
+    vertical_share: Fraction = 0.0
+    layout: LineStyle = LineStyle()
+    tuning_lines: PositiveInt = 200
+
+
+def language(
+    sources: LineSources, labels: list[str], seed: int, default: Language = "ja"
+) -> tuple[ngram.Trigram, np.ndarray, list[str]]:
+    """(trigram, symbols of text for training lines, credits).
+
+    Weights that are fitted on a trigram's own text would overrate it. So the user's text has a part held out, and
+    the default text, which is far more regular than real prose, is cut up and shuffled.
+    """
+    folded = [label if fold_width(label) in labels else fold_width(label) for label in labels]
+    if sources.text is None:
+        symbols, credits = ngram.encode(default_text(default)[:_DEFAULT_TEXT_USED], folded), default_credits(default)
+        symbols = _shuffled_phrases(symbols, np.random.default_rng(seed))
+        if sources.arpa is None:
+            return default_trigram(default, folded), symbols, credits
+    else:
+        files = text_lines(sources.text, sources.encoding, "model.text")
+        text = "\n".join(line for _, lines in files for _, line in lines)
+        widths = {ord(character): fold_width(character) for character in set(text) - set(labels)}
+        symbols, credits = ngram.encode(text.translate(widths), labels), []
+    if sources.text is not None and not (symbols < len(labels)).any():
+        raise ConfigError(f"model.text: {sources.text} has none of the classes in it")
+    if sources.arpa is None:
+        split = len(symbols) - int(_TEXT_HELD_OUT * len(symbols))
+        return ngram.estimate(symbols[:split], len(labels)), symbols[split:], credits
+    (name, lines), *others = text_lines(sources.arpa, sources.encoding, "model.arpa") or [(sources.arpa, [])]
+    try:
+        if others:
+            raise InkError("it must be one file")
+        trigram, unused = ngram.read_arpa(lines, labels)
+    except InkError as error:
+        raise ConfigError(f"model.arpa: {name}: {error}") from None
+    if unused:
+        logger.warning(f"{name}: {unused:,} n-gram(s) are longer than three or have other words, and are left out")
+    return trigram, symbols, credits
+
+
+def _shuffled_phrases(symbols: np.ndarray, rng: np.random.Generator, length: int = 7) -> np.ndarray:
+    return rng.permutation(symbols[: len(symbols) // length * length].reshape(-1, length)).ravel()
+
+
+def places(data: InkData) -> list[Place]:
+    """How each class sits in a row."""
+    return [type_place(label) for label in data.labels]
+
+
+class LineComposer:
+    """Lines of the training ink, following a text. Some are of random classes, so that those stay readable."""
+
+    def __init__(self, data: InkData, sources: LineSources, symbols: np.ndarray) -> None:
+        self.labels, self.dataset, self.seed, self.sources = data.labels, data.train, data.seed, sources
+        self.order, self.bounds = self.dataset.by_class(len(data.labels) + 1)  # the last is the edge of the text
+        self.counts = np.diff(self.bounds) * [*(len(label) == 1 for label in data.labels), False]
+        if not self.counts.any():
+            raise ConfigError("data.train must hold single characters; give whole lines as model.lines")
+        self.symbols, self.writable = symbols[self.counts[symbols] > 0], np.flatnonzero(self.counts)
+
+    def line(self, number: int, epoch: int = 0) -> ComposedLine:
+        """It depends on nothing but the seed, its number and the epoch."""
+        rng = np.random.default_rng([self.seed, epoch, number])
+        classes = self.classes(int(rng.integers(*_LENGTHS)), rng)
+        ink = self.dataset.ink(self.order[self.bounds[classes] + rng.integers(self.counts[classes])], epoch)
+        text = "".join(self.labels[index] for index in classes)
+        return write_line(text, ink, self.sources.layout, rng, vertical=rng.random() < self.sources.vertical_share)
+
+    def classes(self, length: int, rng: np.random.Generator) -> np.ndarray:
+        if len(self.symbols) < 10 * length or rng.random() < self.sources.random_share:
+            return rng.choice(self.writable, length)
+        start = rng.integers(len(self.symbols) - length)
+        return self.symbols[start : start + length]
+
+
+def composed_lines(data: InkData, sources: LineSources, symbols: np.ndarray) -> list[ComposedLine]:
+    """`sources.composed_lines` of them, by the synthetic writers of four epochs."""
+    composer, count = LineComposer(data, sources, symbols), sources.composed_lines
+    return [composer.line(number, epoch=number * 4 // count) for number in range(count)]
+
+
+def own_lines(data: InkData, sources: LineSources) -> list[Sample]:
+    """The user's lines, read with the data's options."""
+    options = {key: getattr(data.settings, key, None) for key in ("encoding", "y_axis")}
+    lines = read_ink(sources.lines or [], **options, level="line", skip_bad=getattr(data.settings, "skip_bad", False))
+    for line in lines:
+        if line.label is None:
+            raise InkError(f"{line.origin}: the line has no transcript")
+        line.label = "".join(line.label.split())
+    return lines
