@@ -3,25 +3,34 @@
 import argparse
 import sys
 from pathlib import Path
+from typing import get_args
 
 from benchmarks import (
     characters,
     corpora,
     correction,
     costs,
+    exact,
     examples,
+    hints,
+    language,
+    line_trainings,
     lines,
     networks,
+    pages,
     sequence_models,
     shipping,
     stroke_matching,
 )
 from benchmarks.bench import Bench
+from benchmarks.check_sets import Half
 from hwr_lightning import HwrError
 
 SECTIONS = {
     section.__name__: section
     for section in (
+        exact.exact,
+        hints.hints,
         characters.methods,
         costs.training,
         costs.recognition,
@@ -38,12 +47,26 @@ SECTIONS = {
         correction.heads,
         correction.combiner,
         correction.members,
+        language.perplexity,
         lines.lines,
         lines.line_speed,
-        lines.line_combiners,
+        pages.pages,
+        pages.page_speed,
+        line_trainings.chinese_lines,
+        line_trainings.line_ablation,
+        line_trainings.line_combiners,
         shipping.export,
     )
 }
+
+
+def _named_model(text: str) -> tuple[str, Path]:
+    name, _, path = text.partition("=")
+    if not (name and path):
+        raise argparse.ArgumentTypeError(f"expected NAME=PATH, got {text}")
+    if not Path(path).is_file():
+        raise argparse.ArgumentTypeError(f"{path}: no such file")
+    return name, Path(path)
 
 
 def main() -> int:
@@ -58,16 +81,30 @@ def main() -> int:
     parser.add_argument("sections", nargs="*", metavar="SECTION", help="default: all")
     parser.add_argument("--only", nargs="+", default=[], metavar="EXPERIMENT", help="leave out the other experiments")
     parser.add_argument("--work", type=Path, default=Path("runs/benchmark"), help="runs kept here are not repeated")
-    parser.add_argument("--hanzi", type=Path, metavar="PATH", help="Make Me a Hanzi, for the section `chinese`")
+    parser.add_argument(
+        "--model",
+        type=_named_model,
+        action="append",
+        default=[],
+        metavar="NAME=PATH",
+        help="a further character model for exact and hints, or line model for lines, pages and their speeds",
+    )
+    parser.add_argument(
+        "--half", choices=get_args(Half), help="of the check sets; default: held-out, and each in exact"
+    )
+    parser.add_argument("--lines", type=int, default=Bench.lines, metavar="N", help="in each set of composed lines")
     args = parser.parse_args()
     if unknown := [name for name in args.sections if name not in SECTIONS]:
         parser.error(f"no section {unknown[0]}; there are {', '.join(SECTIONS)}")
     if not args.data.is_dir():
         parser.error(f"{args.data}: no such folder")
+    if args.lines < 1:
+        parser.error("--lines must be at least 1")
+    bench = Bench(args.data.resolve(), args.work.resolve(), args.only, dict(args.model), args.half, args.lines)
     args.work.mkdir(parents=True, exist_ok=True)
     try:
         for name in args.sections or SECTIONS:
-            SECTIONS[name](Bench(args.data.resolve(), args.work.resolve(), args.only, args.hanzi))
+            SECTIONS[name](bench)
     except HwrError as error:
         print(f"benchmark: error: {error}", file=sys.stderr)
         return 1

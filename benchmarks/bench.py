@@ -7,8 +7,8 @@ import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
@@ -17,26 +17,29 @@ import psutil
 import torch
 from omegaconf import OmegaConf
 
-from hwr_lightning import HwrError, Recognizer, Sample, read_ink
+from benchmarks.check_sets import Half, read_check_set
+from hwr_lightning import HwrError, Recognizer, Sample
 from hwr_lightning.atomic import write_text
+from hwr_lightning.core.line_reader import LineReader
+from hwr_lightning.data.classes import choose_classes
 from hwr_lightning.formats.class_lists import read_merged_classes
 from hwr_lightning.inference.evaluation import Evaluation, evaluate
+from hwr_lightning.synthesis import kanjivg
+from hwr_lightning.synthesis.drawings import drawings
 from hwr_lightning.training.config import RunConfig
 from hwr_lightning.training.launch import CONF
 from hwr_lightning.training.run import Fit, prepare
 
-CHECK_SETS = {
-    "tomoe": "tomoe/all.tdic",
-    "learner": "tegaki/learner/s*",
-    "kana": "tegaki/kana/*.gz",
-    "irregular": "irregular/irregular.jsonl",
-    "katakana": "katakana/katakana.jsonl",
-}
+EXPERIMENTS = (
+    *("mqdf", "dlqdf", "nn8", "imdcnn", "ssdcnn8", "ssdcnn", "resnet"),
+    *("cube_search", "scpr_hmm", "mrf", "confusion_heads", "mce_combiner", "best"),
+)
+
+# The check sets on which methods are compared, with look-alikes merged. The headline has all of check_sets.py.
+METHOD_SETS = ("tomoe", "learner", "kana", "irregular", "katakana")
 
 # Parts that are another experiment's very model, and need not be trained twice.
 SAME_AS = {
-    "dlqdf": {"base": "mqdf"},
-    "confusion_heads": {"base": "mqdf"},
     "mce_combiner": {"online": "mrf"},
     "best": {"network": "resnet", "gaussians": "mqdf"},
 }
@@ -61,16 +64,22 @@ class Run:
 
 @dataclass
 class Bench:
-    """data: the folder of real ink. work: where runs are kept; a run that is already there is not repeated."""
+    """data: the folder of real ink. work: where runs are kept; a run that is already there is not repeated.
+
+    models: files to measure beside the experiments, by name. half: of the check sets; None leaves it to the section.
+    lines: the size of a set of composed lines.
+    """
 
     data: Path
     work: Path
     only: Sequence[str] = ()
-    hanzi: Path | None = None
+    models: Mapping[str, Path] = field(default_factory=dict)
+    half: Half | None = None
+    lines: int = 150
 
     @cached_property
     def check_sets(self) -> dict[str, list[Sample]]:
-        return {name: read_ink(self.data / path) for name, path in CHECK_SETS.items()}
+        return {name: read_check_set(self.data, name) for name in METHOD_SETS}
 
     @cached_property
     def lookalikes(self) -> dict[str, str]:
@@ -79,6 +88,20 @@ class Bench:
     def chosen(self, names: Iterable[str]) -> list[str]:
         """Those of the names that `--only` lets through."""
         return [name for name in names if not self.only or name in self.only]
+
+    def character_models(self, defaults: Sequence[str]) -> dict[str, Recognizer]:
+        """The character experiments that `--only` names, or else the defaults; then those of `--model`."""
+        names = [name for name in self.only if name in EXPERIMENTS] if self.only else defaults
+        return self._recognizers(names, reads_lines=False)
+
+    def line_models(self, experiments: Sequence[str]) -> dict[str, Recognizer]:
+        """Those of the experiments that `--only` lets through; then the line models of `--model`."""
+        return self._recognizers(self.chosen(experiments), reads_lines=True)
+
+    def _recognizers(self, experiments: Sequence[str], reads_lines: bool) -> dict[str, Recognizer]:
+        given = {name: Recognizer.load(path) for name, path in self.models.items()}
+        suited = {name: r for name, r in given.items() if isinstance(r.engine.model, LineReader) == reads_lines}
+        return {f"`{name}`": Recognizer.load(self.experiment(name).model) for name in experiments} | suited
 
     def evaluate(self, recognizer: Recognizer) -> dict[str, Evaluation]:
         return {name: evaluate(recognizer, samples, self.lookalikes) for name, samples in self.check_sets.items()}
@@ -115,6 +138,11 @@ class Bench:
         own = self.train(name, f"experiment={name}", *(f"parts.{part}.file={run.model}" for part, run in parts.items()))
         runs = [own, *parts.values()]
         return Run(own.folder, sum(run.seconds for run in runs), max(run.gigabytes for run in runs))
+
+
+@cache
+def default_classes() -> list[str]:
+    return choose_classes("default", sorted({*kanjivg.characters(), *drawings()}))
 
 
 def compose(*overrides: str) -> RunConfig:

@@ -5,15 +5,10 @@ from functools import partial
 from itertools import chain
 
 from benchmarks import zinnia
-from benchmarks.bench import CHECK_SETS, Bench, Run, one_thread, percent, race, table
+from benchmarks.bench import EXPERIMENTS, METHOD_SETS, Bench, Run, one_thread, percent, race, table
 from hwr_lightning import Recognizer
 from hwr_lightning.inference.evaluation import Evaluation, Tally, recognize_all
 from hwr_lightning.ink.sample import Strokes
-
-EXPERIMENTS = (
-    *("mqdf", "dlqdf", "nn8", "imdcnn", "ssdcnn8", "ssdcnn", "resnet"),
-    *("cube_search", "scpr_hmm", "mrf", "confusion_heads", "mce_combiner", "best"),
-)
 
 
 def timing_ink(bench: Bench) -> list[Strokes]:
@@ -73,6 +68,6 @@ def methods(bench: Bench) -> None:
     rows = (_row(bench, f"`{name}`", bench.experiment(name)) for name in bench.chosen(EXPERIMENTS))
     table(
         "Top-1 and its 95% interval / top-10, in %, look-alikes merged; time per character, and zinnia's over it",
-        ["", *CHECK_SETS, "mean top-1", "calibration error", "file", "one at a time", "in batches", "training"],
+        ["", *METHOD_SETS, "mean top-1", "calibration error", "file", "one at a time", "in batches", "training"],
         chain(rows, all_classes()),
     )

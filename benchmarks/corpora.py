@@ -12,8 +12,7 @@ from typing import get_args
 
 import numpy as np
 
-from benchmarks.bench import Bench, measure, percent, race, table
-from benchmarks.characters import EXPERIMENTS
+from benchmarks.bench import EXPERIMENTS, Bench, measure, percent, race, table
 from benchmarks.check_sets import Half, read_check_set
 from hwr_lightning import Recognizer, Sample, read_ink
 from hwr_lightning.data.classes import choose_classes

@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from omegaconf import OmegaConf
 
-from benchmarks.bench import CHECK_SETS, Bench, one_thread, percent, race, table
+from benchmarks.bench import METHOD_SETS, Bench, one_thread, percent, race, table
 from benchmarks.characters import one_at_a_time, timing_ink
 from hwr_lightning import Recognizer
 from hwr_lightning.data.classes import choose_classes
@@ -71,7 +71,9 @@ def heads(bench: Bench) -> None:
     header += ["heads, largest, mean size", "extra storage", "extra time, single / batch"]
     full = Recognizer.load(bench.experiment("confusion_heads").model)
     table(
-        "3,221 classes", header, _head_rows(bench, {"MQDF": Recognizer(full.model.part("base")), "heads": full}, True)
+        f"{len(full.labels):,} classes",
+        header,
+        _head_rows(bench, {"MQDF": Recognizer(full.model.part("base")), "heads": full}, True),
     )
     everything = choose_classes("default", kanjivg.characters())
     classes = bench.work / "head-classes.txt"
@@ -119,7 +121,7 @@ def _errors(bench: Bench, recognizer: Recognizer) -> None:
     for name, member in [*((part.kind, Recognizer(part)) for part in parts.values()), ("combined", recognizer)]:
         counts = [e.overall.samples - e.overall.ranks[1] for e in bench.evaluate(member).values()]
         rows.append([name, *counts, sum(counts)])
-    table("Errors on the check sets", ["", *CHECK_SETS, "pooled"], rows)
+    table("Errors on the check sets", ["", *METHOD_SETS, "pooled"], rows)
 
 
 def members(bench: Bench) -> None:
