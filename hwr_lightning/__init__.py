@@ -9,6 +9,7 @@ from hwr_lightning.errors import ConfigError, HwrError, InkError, ModelError
 if TYPE_CHECKING:
     from hwr_lightning.core.line import Line
     from hwr_lightning.formats.reading import iter_ink, read_ink
+    from hwr_lightning.inference.page import Page
     from hwr_lightning.inference.recognizer import Candidate, Recognizer
     from hwr_lightning.ink.sample import Sample
     from hwr_lightning.methods.cube_search.stroke_order import OrderCheck
@@ -23,6 +24,7 @@ __all__ = [
     "Line",
     "ModelError",
     "OrderCheck",
+    "Page",
     "Recognizer",
     "Sample",
     "iter_ink",
@@ -34,6 +36,7 @@ _HOMES = {
     "Candidate": "inference.recognizer",
     "Line": "core.line",
     "OrderCheck": "methods.cube_search.stroke_order",
+    "Page": "inference.page",
     "Recognizer": "inference.recognizer",
     "Sample": "ink.sample",
     "iter_ink": "formats.reading",

@@ -4,6 +4,7 @@ examples:
   hwr eval runs/mqdf/model.hwr my-ink/
   hwr eval model.hwr test.jsonl --merge-classes lookalikes.txt --report report.html
   hwr eval model.hwr digits/ --only 0123456789 --prior-weight 0
+  hwr eval runs/text_lines/model.hwr pages.jsonl --page
 """
 
 import argparse
@@ -12,12 +13,12 @@ import logging
 from typing import TYPE_CHECKING
 
 from hwr_lightning.cli.arguments import add_ink, samples
-from hwr_lightning.cli.hints import add_hints, refuse_character_flags, with_hints
+from hwr_lightning.cli.hints import add_hints, add_text_flags, text_options, with_hints
 from hwr_lightning.errors import InkError, ModelError, abridge
 
 if TYPE_CHECKING:
     from hwr_lightning.inference.evaluation import Evaluation, Tally
-    from hwr_lightning.inference.line_evaluation import LineEvaluation
+    from hwr_lightning.inference.line_evaluation import LineEvaluation, TextOptions
 
 logger = logging.getLogger(__name__)
 
@@ -30,37 +31,39 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--merge-classes", metavar="FILE", help="one group of labels per line; also score with each group as one class"
     )
     parser.add_argument("--report", metavar="FILE", help="also write an HTML report, with the worst samples drawn")
-    parser.add_argument("--line", action="store_true", help="the samples are lines of text; it needs a text model")
+    add_text_flags(parser)
     parser.add_argument("--json", action="store_true", help="print one JSON object")
 
 
 def run(args: argparse.Namespace) -> None:
     from hwr_lightning.formats.class_lists import read_merged_classes
 
-    if args.line:
-        refuse_character_flags(args)
+    options = text_options(args)
     merged = read_merged_classes(args.merge_classes) if args.merge_classes else {}
-    (_lines if args.line else _characters)(args, merged)
+    if options is None:
+        _characters(args, merged)
+    else:
+        _lines(args, merged, options)
 
 
-def _lines(args: argparse.Namespace, merged: dict[str, str]) -> None:
+def _lines(args: argparse.Namespace, merged: dict[str, str], options: "TextOptions") -> None:
     from hwr_lightning.inference.line_evaluation import LineEvaluation
     from hwr_lightning.inference.recognizer import Recognizer
     from hwr_lightning.reporting.report import write_report
 
     args.level, recognizer, ink = args.level or "line", Recognizer.load(args.model), ", ".join(args.ink)
     try:
-        lines = LineEvaluation(recognizer, samples(args), merged)
+        lines = LineEvaluation(recognizer, with_hints(samples(args), args), merged, options)
     except ModelError as error:
         raise ModelError(f"{args.model}: {error}") from None
     if not lines.lines:
-        raise InkError(f"{ink}: nothing to score: no line has a transcript")
+        raise InkError(f"{ink}: nothing to score: no {'page' if options.page else 'line'} has a transcript")
     if lines.unknown:
         logger.warning(
             f"{lines.unknown.total():,} character(s) that the model lacks count as errors: {abridge(lines.unknown)}"
         )
     if args.report:
-        write_report(args.report, args.model, "", None, lines=lines, line_subject=f"Ink from {ink}.")
+        write_report(args.report, args.model, "", None, lines=lines, line_subject=f"Ink from {ink}{_conditions(args)}.")
     if args.json:
         print(json.dumps(lines.summary()))
     else:

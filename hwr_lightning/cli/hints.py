@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING
 from hwr_lightning.errors import ConfigError, InkError
 
 if TYPE_CHECKING:
+    from hwr_lightning.inference.line_evaluation import TextOptions
     from hwr_lightning.ink.sample import Area, Sample
 
-_CHARACTER_FLAGS = ("only", "context", "area", "prior_weight", "min_probability", "check_order")
+_CHARACTER_FLAGS = ("area", "prior_weight", "min_probability", "check_order")
 
 
 def add_hints(parser: argparse.ArgumentParser) -> None:
@@ -23,6 +24,14 @@ def add_hints(parser: argparse.ArgumentParser) -> None:
         "--area", type=_area, metavar="X,Y,WIDTH,HEIGHT", help="the writing box, for samples that have none"
     )
     add_prior_weight(group)
+
+
+def add_text_flags(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("lines and pages, which need a line model")
+    unit = group.add_mutually_exclusive_group()
+    unit.add_argument("--line", action="store_true", help="read each sample as a line of text")
+    unit.add_argument("--page", action="store_true", help="read each sample as a page of rows or columns")
+    group.add_argument("--vertical", action="store_true", help="the text runs down; without it, --page finds out")
 
 
 def add_prior_weight(parser: argparse._ActionsContainer) -> None:
@@ -45,12 +54,20 @@ def attach_negative_areas(argv: Sequence[str]) -> list[str]:
     return words
 
 
-def refuse_character_flags(args: argparse.Namespace) -> None:
-    """For commands that were given --line."""
+def text_options(args: argparse.Namespace) -> "TextOptions | None":
+    """What --line or --page asks for, if either was given. Flags that would be ignored are refused."""
+    if not (args.line or args.page):
+        if args.vertical:
+            raise ConfigError("--vertical is for lines and pages; add --line or --page")
+        return None
+    unit = "--page" if args.page else "--line"
     for name in _CHARACTER_FLAGS:
         value = getattr(args, name, None)
         if value is not None and value is not False:
-            raise ConfigError(f"--{name.replace('_', '-')} is for single characters, so it does not go with --line")
+            raise ConfigError(f"--{name.replace('_', '-')} is for single characters, so it does not go with {unit}")
+    from hwr_lightning.inference.line_evaluation import TextOptions
+
+    return TextOptions(args.page, args.vertical, args.only)
 
 
 def with_hints(samples: Iterable["Sample"], args: argparse.Namespace) -> Iterator["Sample"]:

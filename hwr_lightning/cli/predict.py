@@ -5,6 +5,7 @@ examples:
   hwr predict model.hwr 'scans/*.xml' --top 3 --json
   hwr predict model.hwr box.jsonl --context ちょ --area 0,0,300,300
   hwr predict runs/text_lines/model.hwr notes.inkml --line
+  hwr predict runs/text_lines/model.hwr letter.jsonl --page
   hwr predict runs/cube_search/model.hwr homework.jsonl --check-order --picture feedback.png
 """
 
@@ -12,11 +13,14 @@ import argparse
 import json
 import logging
 import sys
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from hwr_lightning.cli.arguments import add_ink, positive, samples
-from hwr_lightning.cli.hints import add_hints, probability, refuse_character_flags, with_hints
+from hwr_lightning.cli.hints import add_hints, add_text_flags, probability, text_options, with_hints
 from hwr_lightning.errors import ConfigError, InkError, ModelError
+
+if TYPE_CHECKING:
+    from hwr_lightning.inference.line_evaluation import TextOptions
 
 logger = logging.getLogger(__name__)
 
@@ -31,7 +35,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--min-probability", type=probability, metavar="P", help="leave out less likely candidates, but never the first"
     )
     add_hints(parser)
-    parser.add_argument("--line", action="store_true", help="read each sample as a line of text; it needs a text model")
+    add_text_flags(parser)
     parser.add_argument("--json", action="store_true", help="print one JSON object per sample")
     parser.add_argument(
         "--check-order", action="store_true", help="check the strokes against the label, or the best answer"
@@ -42,22 +46,40 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     if args.picture and not args.check_order:
         raise ConfigError("--picture draws what --check-order finds; add that")
-    if args.line:
-        refuse_character_flags(args)
+    options = text_options(args)
     try:
-        (_lines if args.line else _characters)(args)
+        if options is None:
+            _characters(args)
+        else:
+            (_pages if options.page else _lines)(args, options)
     except ModelError as error:
         raise ModelError(f"{args.model}: {str(error).removeprefix(f'{args.model}: ')}") from None
 
 
-def _lines(args: argparse.Namespace) -> None:
+def _lines(args: argparse.Namespace, options: "TextOptions") -> None:
     from hwr_lightning.inference.line_evaluation import read_all
     from hwr_lightning.inference.recognizer import Recognizer
 
     args.level = args.level or "line"
-    for sample, line in read_all(Recognizer.load(args.model), samples(args, not sys.stdout.isatty()), args.top):
+    ink = with_hints(samples(args, not sys.stdout.isatty()), args)
+    for sample, line in read_all(Recognizer.load(args.model), ink, args.top, options):
         record = {**line.as_json(), "label": sample.label, "source": sample.origin}
         print(json.dumps(record, ensure_ascii=False) if args.json else line.text)
+
+
+def _pages(args: argparse.Namespace, options: "TextOptions") -> None:
+    from hwr_lightning.inference.line_evaluation import read_pages
+    from hwr_lightning.inference.recognizer import Recognizer
+
+    args.level = args.level or "line"
+    ink = with_hints(samples(args, not sys.stdout.isatty()), args)
+    for index, (sample, page) in enumerate(read_pages(Recognizer.load(args.model), ink, args.top, options)):
+        if args.json:
+            print(json.dumps({**page.as_json(), "label": sample.label, "source": sample.origin}, ensure_ascii=False))
+            continue
+        print(f"\n{page.text}" if index else page.text)
+        if page.drawings:
+            logger.warning(f"{sample.origin}: {len(page.drawings):,} stroke(s) set aside as drawings or underlines")
 
 
 def _characters(args: argparse.Namespace) -> None:

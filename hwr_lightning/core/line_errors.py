@@ -74,15 +74,16 @@ def count_errors(
 
 
 def count_line(truth: Sample, line: Line, merged: Mapping[str, str], fold: WidthFolding | None = None) -> LineCounts:
-    """Blanks in the transcript are left out. Merged classes count as one, and by default so do all width variants."""
+    """Blanks are left out on both sides. Merged classes count as one, and by default so do all width variants."""
     fold = fold or WidthFolding()
     groups = fold.groups(merged)
     transcript = fold("".join((truth.label or "").split()))
-    labels = [fold(character.label) for character in line.characters if character.strokes]
+    written = [character for character in line.characters if character.strokes]
+    labels = [fold(character.label) for character in written]
     expected = [groups.get(character, character) for character in transcript]
     answer = [groups.get(label, label) for label in labels]
     true_cuts = None if truth.lengths is None else list(accumulate(truth.lengths[:-1]))
-    return count_errors(expected, answer, true_cuts, [character.strokes[0] for character in line.characters[1:]])
+    return count_errors(expected, answer, true_cuts, [character.strokes[0] for character in written[1:]])
 
 
 @kernel

@@ -22,7 +22,10 @@ from hwr_lightning.plugins import load_plugins
 
 if TYPE_CHECKING:
     from hwr_lightning.core.line import Line
+    from hwr_lightning.core.line_reader import LineQuery
     from hwr_lightning.core.scorer import Scorer
+    from hwr_lightning.inference.page import Page
+    from hwr_lightning.inference.page_layout import Direction
     from hwr_lightning.methods.cube_search.stroke_order import OrderCheck
 
 _CHUNK = 128  # samples scored together; more would only leave the processor's cache
@@ -47,7 +50,7 @@ class _Request(NamedTuple):
 
 
 class Recognizer:
-    """Reads characters and, with a text model, lines. Threads may share one.
+    """Reads characters and, with a line model, lines and pages. Threads may share one.
 
     >>> recognizer = Recognizer.load("runs/mqdf/model.hwr")
     >>> recognizer.recognize([[[0, 50], [100, 50]], [[50, 0], [50, 100]]])[0].label
@@ -153,11 +156,35 @@ class Recognizer:
         only, context: as for `recognize`.
         """
         model = self.model
-        from hwr_lightning.core.line_reader import LineQuery, line_reader
+        from hwr_lightning.core.line_reader import line_reader
 
-        history = history_of(text, self._numbers, len(model.labels)) if (text := check_context(context)) else None
-        query = LineQuery(_checked(top_k), vertical, history, self._allowed(only))
+        query = self._line_query(top_k, only, context)._replace(vertical=vertical)
         return line_reader(model).read_line(pack([strokes]), query)
+
+    def recognize_page(
+        self,
+        strokes: Strokes,
+        top_k: int = 10,
+        only: Iterable[str] | None = None,
+        *,
+        context: str | None = None,
+        direction: "Direction | None" = None,
+    ) -> "Page":
+        """The text of rows, or of columns from right to left, written in any order. It needs a line model.
+
+        top_k, only: as for `recognize_line`, for each line. context: the text just before the first line.
+        direction: "horizontal" or "vertical", if you know it.
+        """
+        model = self.model
+        from hwr_lightning.core.line_reader import line_reader
+        from hwr_lightning.inference.page import read_page
+
+        reader, query = line_reader(model), self._line_query(top_k, only, context)
+
+        def read_line(ink: InkBatch, vertical: bool, is_first: bool) -> "Line":
+            return reader.read_line(ink, query._replace(vertical=vertical, history=query.history if is_first else None))
+
+        return read_page(strokes, read_line, direction)
 
     def check_order(self, strokes: Strokes, label: str) -> "OrderCheck":
         """How the strokes compare with the standard way to write `label`. It needs a stroke-matching model."""
@@ -165,6 +192,13 @@ class Recognizer:
         from hwr_lightning.methods.cube_search.stroke_order import check_order
 
         return check_order(model, strokes, label)
+
+    def _line_query(self, top_k: int, only: Iterable[str] | None, context: str | None) -> "LineQuery":
+        from hwr_lightning.core.line_reader import LineQuery
+
+        text = check_context(context)
+        history = history_of(text, self._numbers, len(self.engine.labels)) if text else None
+        return LineQuery(_checked(top_k), history=history, allowed=self._allowed(only))
 
     def _request(self, top_k: int, only: Iterable[str] | None, weight: float | None, least: float) -> _Request:
         if not (isinstance(least, float | Real) and 0 <= least <= 1):

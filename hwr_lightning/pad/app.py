@@ -3,7 +3,7 @@
 import json
 from collections.abc import Awaitable, Callable, Sequence
 from importlib import resources
-from typing import Any
+from typing import Any, ClassVar, Literal
 from urllib.parse import urlsplit
 
 from pydantic import Field
@@ -26,7 +26,12 @@ from hwr_lightning.settings import Fraction, Settings
 MAX_BODY = 1 << 20
 MAX_STROKES = 500
 MAX_POINTS = 20_000
-_FILES = {"/": ("pad.html", "text/html"), "/pad.js": ("pad.js", "text/javascript"), "/pad.css": ("pad.css", "text/css")}
+_FILES = {
+    "/": ("pad.html", "text/html"),
+    "/pad.js": ("pad.js", "text/javascript"),
+    "/line.js": ("line.js", "text/javascript"),
+    "/pad.css": ("pad.css", "text/css"),
+}
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; img-src data:; frame-ancestors 'none'",
     "X-Content-Type-Options": "nosniff",
@@ -35,6 +40,9 @@ _HEADERS = {
 
 
 class _Body(Settings):
+    most_bytes: ClassVar[int] = MAX_BODY
+    most_points: ClassVar[int] = MAX_POINTS
+
     strokes: list[list[Any]] = Field(max_length=MAX_STROKES)
     top_k: int = Field(10, ge=1, le=100)
     only: str | list[str] | None = None
@@ -54,27 +62,39 @@ class _Body(Settings):
         return label
 
 
+class _LineBody(_Body):
+    vertical: bool = False
+
+
+class _PageBody(_Body):
+    most_bytes: ClassVar[int] = 16 * MAX_BODY
+    most_points: ClassVar[int] = 25 * MAX_POINTS
+
+    strokes: list[list[Any]] = Field(max_length=20 * MAX_STROKES)
+    direction: Literal["horizontal", "vertical"] | None = None
+
+
 def _reply(content: Any, status: int = 200) -> Response:
     return Response(json.dumps(content), status, media_type="application/json")
 
 
-async def _body(request: Request) -> _Body:
+async def _body(request: Request, shape: type[_Body]) -> _Body:
     if request.headers.get("content-type", "").partition(";")[0].strip().lower() != "application/json":
         raise HTTPException(415, "the body must be application/json")
     data = bytearray()
     try:
         async for chunk in request.stream():
             data += chunk
-            if len(data) > MAX_BODY:
-                raise HTTPException(413, f"the body is over the limit of {MAX_BODY:,} bytes")
+            if len(data) > shape.most_bytes:
+                raise HTTPException(413, f"the body is over the limit of {shape.most_bytes:,} bytes")
         values = json.loads(data)
     except (ValueError, RecursionError, ClientDisconnect):
         raise HTTPException(400, "the body is not valid JSON") from None
     if not isinstance(values, dict):
         raise HTTPException(400, 'the body must be an object with "strokes"')
-    body = _Body.parse(values, "")
-    if sum(map(len, body.strokes)) > MAX_POINTS:
-        raise HTTPException(413, f"the ink is over the limit of {MAX_POINTS:,} points")
+    body = shape.parse(values, "")
+    if sum(map(len, body.strokes)) > shape.most_points:
+        raise HTTPException(413, f"the ink is over the limit of {shape.most_points:,} points")
     return body
 
 
@@ -83,11 +103,10 @@ def make_app(recognizer: Recognizer, collection: Collection | None = None, hosts
     allowed = {"localhost", "127.0.0.1", "::1", *(host.lower() for host in hosts)}
     model = recognizer.engine.model
     kinds = {getattr(module, "kind", None) for module in model.modules()} if model is not None else set()
-    kind = recognizer.engine.description["kind"]
     facts = {
-        "kind": kind,
+        "kind": recognizer.engine.description["kind"],
         "labels": recognizer.labels,
-        "lines": kind == "text_lines",
+        "lines": _reads_lines(recognizer),
         "stroke_order": "cube_search" in kinds,
     }
 
@@ -119,6 +138,17 @@ def make_app(recognizer: Recognizer, collection: Collection | None = None, hosts
         )
         return {"candidates": [candidate._asdict() for candidate in candidates]}
 
+    def line(body: _LineBody) -> dict[str, Any]:
+        options: dict[str, Any] = {"context": body.context, "vertical": body.vertical}
+        return recognizer.recognize_line(body.strokes, body.top_k, body.only, **options).as_json()
+
+    def page(body: _PageBody) -> dict[str, Any]:
+        options: dict[str, Any] = {"context": body.context, "direction": body.direction}
+        return recognizer.recognize_page(body.strokes, body.top_k, body.only, **options).as_json()
+
+    def check_order(body: _Body) -> dict[str, Any]:
+        return recognizer.check_order(body.strokes, body.needed_label()).as_json()
+
     def collect(body: _Body) -> dict[str, Any]:
         if collection is None:
             raise HTTPException(404, "nothing is collected; start the pad with --collect FILE")
@@ -131,13 +161,14 @@ def make_app(recognizer: Recognizer, collection: Collection | None = None, hosts
             raise HTTPException(507, f"the sample was not saved: {error.strerror}") from None
         return {"saved": sample.label}
 
-    actions: dict[str, Callable[[_Body], dict[str, Any]]] = {
-        "recognize": recognize,
-        "line": lambda body: recognizer.recognize_line(body.strokes, body.top_k).as_json(),
-        "check-order": lambda body: recognizer.check_order(body.strokes, body.needed_label()).as_json(),
-        "samples": collect,
+    endpoints = {
+        "recognize": _posted(recognize),
+        "line": _posted(line, _LineBody),
+        "page": _posted(page, _PageBody),
+        "check-order": _posted(check_order),
+        "samples": _posted(collect),
     }
-    routes = [Route(f"/api/{name}", _posted(action), methods=["POST"]) for name, action in actions.items()]
+    routes = [Route(f"/api/{name}", endpoint, methods=["POST"]) for name, endpoint in endpoints.items()]
     routes.append(Route("/api/model", lambda _: _reply(facts | {"collecting": collection is not None})))
     routes += [Route(path, _file(*file)) for path, file in _FILES.items()]
     handlers: dict[Any, Any] = {
@@ -150,9 +181,19 @@ def make_app(recognizer: Recognizer, collection: Collection | None = None, hosts
     )
 
 
-def _posted(action: Callable[[_Body], dict[str, Any]]) -> Callable[[Request], Awaitable[Response]]:
+def _reads_lines(recognizer: Recognizer) -> bool:
+    if recognizer.engine.model is None:  # an ONNX file, which is served without torch
+        return False
+    from hwr_lightning.core.line_reader import LineReader
+
+    return isinstance(recognizer.model, LineReader)
+
+
+def _posted(
+    action: Callable[[Any], dict[str, Any]], shape: type[_Body] = _Body
+) -> Callable[[Request], Awaitable[Response]]:
     async def endpoint(request: Request) -> Response:
-        return _reply(await run_in_threadpool(action, await _body(request)))
+        return _reply(await run_in_threadpool(action, await _body(request, shape)))
 
     return endpoint
 

@@ -1,10 +1,13 @@
 // Whatever comes from the model or the user goes into the page as text, never as markup.
+import { readLine, sameInk, standing } from "./line.js";
+
 const $ = (id) => document.getElementById(id);
 const WIDTH = 1000; // of the pad, in the units of the ink, whatever its size on the screen
 const AREA = [80, 80, 840, 840]; // the writing box: x, y, width, height
 const CONTEXT_LENGTH = 64; // characters sent from before the caret
 const LEAST_SHOWN = 0.0005; // any less would show as 0.0%
 const LEAST_TOTAL = 0.5; // where all candidates together have less, the ink looks like no character
+const LEAST_SURE = 0.7; // a character of a line with less confidence is marked
 const FAULTS = {
   out_of_order: "Out of order: stroke",
   reversed: "Drawn backwards: stroke",
@@ -17,8 +20,12 @@ const FAULTS = {
 let model = {};
 let strokes = [];
 let pointer = null; // the one that is drawing; a second finger is ignored
-let asked = 0; // an answer to any but the latest question is dropped
-let askedContext = ""; // the context of that question
+let asked = 0; // the number of the latest question
+let settled = 0; // answers up to this number are dropped: a newer one is shown, or their ink is gone
+let askedContext = ""; // the context of the latest question
+let characters = []; // of the line, as shown
+let choices = []; // the characters whose labels the user chose
+let opened = null; // the character whose alternatives are shown
 let lastPick = null; // its ink can be saved or brought back until something else is written
 
 async function api(route, body) {
@@ -67,8 +74,9 @@ const standardNumber = (covered) => covered.map((n) => n + 1).join("+") || "?";
 // With a check, each stroke shows its number in the standard order, and is red if it is at fault.
 function draw(check) {
   const wrong = new Set(check ? [...check.out_of_order, ...check.reversed, ...check.joined, ...check.extra] : []);
+  const tone = (points, index) => (wrong.has(index) ? "wrong" : opened?.strokes.includes(points) ? "open" : "");
   const lines = strokes.map((points, index) =>
-    shape("polyline", { points: [points[0], ...points].map(([x, y]) => `${x},${y}`).join(" "), class: wrong.has(index) ? "wrong" : "" }),
+    shape("polyline", { points: [points[0], ...points].map(([x, y]) => `${x},${y}`).join(" "), class: tone(points, index) }),
   );
   const numbers = (check?.covers ?? []).map((covered, index) =>
     shape("text", { x: strokes[index][0][0] - 14, y: strokes[index][0][1] - 8 }, standardNumber(covered)),
@@ -82,12 +90,44 @@ function showCandidates(candidates) {
   const shown = candidates.filter(({ probability }, rank) => rank === 0 || probability >= LEAST_SHOWN);
   const items = shown.map(({ label, text = label, probability }) => {
     const button = element("button", "", { onclick: () => pick(text) });
-    button.append(element("span", text), element("small", `${(100 * probability).toFixed(1)}%`));
+    const note = probability === undefined ? "with your choices" : `${(100 * probability).toFixed(1)}%`;
+    button.append(element("span", text), element("small", note));
     const item = element("li", "");
     item.append(button);
     return item;
   });
   $("candidates").replaceChildren(...items);
+}
+
+function showCharacters() {
+  opened = opened && (characters.find((character) => sameInk(character, opened)) ?? null);
+  const buttons = characters.map((character) => {
+    const className = choices.includes(character) ? "chosen" : character.confidence < LEAST_SURE ? "unsure" : "";
+    const onclick = () => open(character === opened ? null : character);
+    return element("button", character.label, { className, onclick, disabled: !character.strokes.length, ariaExpanded: character === opened });
+  });
+  const alternatives = (opened?.alternatives ?? []).map(({ text, probability }) =>
+    element("button", text, { title: `${(100 * probability).toFixed(1)}%`, onclick: () => choose(text) }),
+  );
+  $("characters").replaceChildren(...buttons);
+  $("alternatives").replaceChildren(...alternatives);
+}
+
+function open(character) {
+  opened = character;
+  showCharacters();
+  draw();
+  ($("alternatives").firstChild ?? $("pad")).focus({ preventScroll: true });
+}
+
+// The choice shows at once, so that Enter cannot add the text as it was before.
+function choose(label) {
+  const choice = { ...opened, label };
+  choices = [...choices.filter((other) => !other.strokes.some((stroke) => choice.strokes.includes(stroke))), choice];
+  characters = characters.map((character) => (character === opened ? choice : character));
+  showCandidates([{ text: characters.map((character) => character.label).join("") }]);
+  open(null);
+  update();
 }
 
 function showFeedback(check) {
@@ -101,27 +141,50 @@ function showFeedback(check) {
   draw(check);
 }
 
-async function update(message = "") {
+// While a line only grows, an answer for its earlier strokes is still worth showing, until a newer one comes.
+async function updateLine(question, message) {
+  const ask = (sent) => api("line", { strokes: sent, context: askedContext });
+  const line = await readLine(ask, [...strokes], choices);
+  if (question <= settled) return;
+  settled = question;
+  characters = line.characters;
+  showCharacters();
+  showCandidates(line.candidates);
+  say(message || "Pick a character to change it, or a line to add it.");
+}
+
+async function updateCharacter(question, message) {
+  const { candidates } = await api("recognize", sample());
+  if (question !== asked) return;
+  showCandidates(candidates);
+  const total = candidates.reduce((sum, { probability }) => sum + probability, 0);
+  if (!message && total < LEAST_TOTAL) say("This looks like no character.", "doubt");
+  else say(message || "Pick a candidate to add it.");
+  const label = $("label").value.trim() || candidates[0].label;
+  if (model.stroke_order && model.labels.includes(label)) {
+    const check = await api("check-order", { strokes, label });
+    if (question === asked) showFeedback(check);
+  }
+}
+
+// added: the stroke that has just been drawn, if that is all that changed.
+async function update(message = "", added = null) {
+  if (!added) settled = asked;
   const question = ++asked;
+  const kept = standing(choices, strokes, added);
+  if (kept.length < choices.length) settled = question - 1;
+  choices = kept;
   askedContext = context();
   $("backspace").disabled = $("copy").disabled = !$("text").value;
   showFeedback(null);
   if (!strokes.length) {
+    characters = [];
+    showCharacters();
     showCandidates([]);
     return say(message || ($("line").checked ? "Write a line, from left to right." : "Draw a character in the box."));
   }
   try {
-    const result = await ($("line").checked ? api("line", { strokes }) : api("recognize", sample()));
-    if (question !== asked) return;
-    showCandidates(result.alternatives ?? result.candidates);
-    const total = result.candidates?.reduce((sum, { probability }) => sum + probability, 0) ?? 1;
-    if (!message && total < LEAST_TOTAL) say("This looks like no character.", "doubt");
-    else say(message || "Pick a candidate to add it.");
-    const label = $("label").value.trim() || result.candidates?.[0].label;
-    if (model.stroke_order && !$("line").checked && model.labels.includes(label)) {
-      const check = await api("check-order", { strokes, label });
-      if (question === asked) showFeedback(check);
-    }
+    await ($("line").checked ? updateLine : updateCharacter)(question, message);
   } catch (error) {
     if (question === asked) say(error.message, "error");
   }
@@ -130,7 +193,7 @@ async function update(message = "") {
 // The text goes in at the caret, in place of any selection.
 function pick(text) {
   const { value, selectionStart, selectionEnd } = $("text");
-  lastPick = { sample: sample(), value, selectionStart, selectionEnd };
+  lastPick = { sample: sample(), choices, value, selectionStart, selectionEnd };
   $("text").setRangeText(text, selectionStart, selectionEnd, "end");
   if ($("text").selectionEnd === $("text").value.length) $("text").scrollTop = $("text").scrollHeight;
   $("label").value = model.collecting ? text : "";
@@ -149,6 +212,7 @@ function forgetPick() {
 function undo() {
   if (lastPick) {
     strokes = [...lastPick.sample.strokes];
+    choices = lastPick.choices;
     $("text").value = lastPick.value;
     $("text").setSelectionRange(lastPick.selectionStart, lastPick.selectionEnd);
     forgetPick();
@@ -223,7 +287,7 @@ $("pad").onpointermove = (event) => event.pointerId === pointer && addPoints(eve
 $("pad").onpointerup = $("pad").onpointercancel = (event) => {
   if (event.pointerId !== pointer) return;
   pointer = null;
-  update();
+  update("", strokes.at(-1));
 };
 $("undo").onclick = undo;
 $("clear").onclick = clearInk;

@@ -13,6 +13,7 @@ from hwr_lightning.inference.evaluation import Evaluation, Tally
 from hwr_lightning.inference.line_evaluation import LineEvaluation
 from hwr_lightning.reporting.drawing import lay_out
 from hwr_lightning.reporting.lattice_picture import lattice_picture
+from hwr_lightning.reporting.page_picture import page_picture
 
 _STROKE_BANDS = ((1, 2), (3, 4), (5, 7), (8, 10), (11, 14), (15, 19))
 _NAMESPACE = 'xmlns="http://www.w3.org/2000/svg"'  # HTML needs none
@@ -43,6 +44,7 @@ def write_report(
         line_subject=line_subject,
         lay_out=lay_out,
         lattice_picture=lattice_picture,
+        page_picture=page_picture,
     )
     write_text(path, html)
 

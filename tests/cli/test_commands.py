@@ -87,6 +87,45 @@ def test_bad_hints_are_usage_errors(flag, capsys):
 def test_lines_refuse_what_they_would_ignore(model_file, ink):
     assert refused(hwr("predict", model_file, ink, "--line", "--area", "0,0,1,1"), "--area", "--line")
     assert refused(hwr("eval", model_file, ink, "--line", "--prior-weight", 0), "--prior-weight", "--line")
+    assert refused(hwr("predict", model_file, ink, "--page", "--check-order"), "--check-order", "--page")
+    assert refused(hwr("eval", model_file, ink, "--vertical"), "--vertical", "--line or --page")
+    assert refused(hwr("predict", model_file, ink, "--page"), "model.hwr", "experiment=text_lines")
+
+
+def moved(strokes, right, down):
+    return [[[x + right, y + down] for x, y in stroke] for stroke in strokes]
+
+
+def test_pages(runs, tmp_path):
+    model, ink = runs("text_lines") / "model.hwr", tmp_path / "pages.jsonl"
+    places = [(CROSS, 0, 0), (BOX, 120, 0), (CROSS, 240, 0), (BOX, 0, 170), (CROSS, 120, 170), (BOX, 240, 170)]
+    strokes = [stroke for place in places for stroke in moved(*place)] + [[[0, 115], [340, 117]]]
+    ink.write_text(2 * (json.dumps({"label": "十口十\n口十山", "strokes": strokes}) + "\n"))
+    result = hwr("predict", model, ink, "--page")
+    assert result.out == "十口十\n口十口\n\n十口十\n口十口\n" and "line 2: 1 stroke(s) set aside" in result.err
+    record = json.loads(hwr("predict", model, ink, "--page", "--vertical", "--json").out.splitlines()[0])
+    assert record["direction"] == "vertical"
+    summary = json.loads(hwr("eval", model, ink, "--page", "--json", "--report", tmp_path / "report.html").out)
+    assert (summary["characters"], summary["accurate_rate"]) == (12, pytest.approx(5 / 6))
+    assert "2 pages" in (tmp_path / "report.html").read_text()
+
+
+@pytest.mark.parametrize("command", ["predict", "eval"])
+def test_lines_take_the_hints(runs, tmp_path, monkeypatch, command):
+    plain = {"label": "十", "strokes": CROSS}
+    (tmp_path / "ink.jsonl").write_text("\n".join(map(json.dumps, [plain | {"context": "山"}, plain])))
+    calls = []
+    recognize_line = Recognizer.recognize_line
+
+    def spy(recognizer, strokes, top_k, only, **options):
+        calls.append((only, options["context"], options["vertical"]))
+        return recognize_line(recognizer, strokes, top_k, only, **options)
+
+    model = runs("text_lines") / "model.hwr"
+    monkeypatch.setattr(Recognizer, "recognize_line", spy)
+    flags = ["--line", "--vertical", "--context", "二", "--only", "十口"]
+    assert hwr(command, model, tmp_path / "ink.jsonl", *flags).code == 0
+    assert calls == [("十口", "山", True), ("十口", "二", True)]
 
 
 def test_inspect_a_model_and_ink(model_file, ink):

@@ -54,7 +54,7 @@ def test_merged_classes_may_be_in_either_width():
 
 def line_summary(transcript, answer, labels, merged=None):
     line = SimpleNamespace(characters=[SimpleNamespace(label=label, strokes=[0]) for label in answer])
-    reader = SimpleNamespace(labels=list(labels), recognize_line=lambda *_: line)
+    reader = SimpleNamespace(labels=list(labels), recognize_line=lambda *_, **__: line)
     return LineEvaluation(reader, [make_sample(CROSS, transcript)], merged).summary()
 
 

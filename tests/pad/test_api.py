@@ -9,7 +9,7 @@ import pytest
 from hwr_lightning import Recognizer, read_ink
 from hwr_lightning.ink.sample import make_sample
 from hwr_lightning.pad.collection import Collection
-from tests.support import CROSS, hwr, refused
+from tests.support import BOX, CROSS, hwr, refused
 
 
 @pytest.fixture(scope="module")
@@ -73,6 +73,10 @@ def test_the_route_passes_on_the_hints(port, model_file):
         ("recognize", {"strokes": CROSS, "min_probability": 2}, {}, 422, "min_probability"),
         ("samples", {"strokes": CROSS, "label": "x", "area": [1]}, {}, 422, "area"),
         ("line", {"strokes": CROSS}, {}, 422, "text_lines"),
+        ("line", {"strokes": CROSS, "vertical": "maybe"}, {}, 422, "vertical"),
+        ("page", {"strokes": CROSS * 300}, {}, 422, "text_lines"),
+        ("page", {"strokes": CROSS, "direction": "up"}, {}, 422, "direction"),
+        ("page", {"strokes": CROSS * 5001}, {}, 422, "strokes"),
         ("check-order", {"strokes": CROSS, "label": "十"}, {}, 422, "cube_search"),
         ("samples", {"strokes": CROSS, "label": " "}, {}, 422, "label"),
         ("samples", {"strokes": CROSS, "label": "\ud800"}, {}, 422, "label"),
@@ -83,6 +87,24 @@ def test_the_route_passes_on_the_hints(port, model_file):
 def test_bad_requests_get_a_reason(port, route, body, headers, status, reason):
     found, result = ask(port, route, body, **headers)
     assert found == status and reason in result["error"]
+
+
+def test_lines_and_pages(serve, runs):
+    model = runs("text_lines") / "model.hwr"
+    port, recognizer = urlsplit(serve(model)).port, Recognizer.load(model)
+    column = [*CROSS, *([[x, y + 130] for x, y in stroke] for stroke in BOX)]
+    assert ask(port, "model")[1]["lines"]
+
+    options = {"context": "山", "only": "十口山", "vertical": True}
+    line = ask(port, "line", {"strokes": column, **options})[1]
+    assert line["text"] == "十口"
+    expected = [character.confidence for character in recognizer.recognize_line(column, **options).characters]
+    assert [character["confidence"] for character in line["characters"]] == pytest.approx(expected)
+    assert set(ask(port, "line", {"strokes": CROSS, "only": "木"})[1]["text"]) == {"木"}
+
+    page = ask(port, "page", {"strokes": column, "direction": "horizontal"})[1]
+    assert page.items() >= {"text": "十\n口", "direction": "horizontal", "drawings": []}.items()
+    assert page["lines"][1]["characters"][0]["strokes"] == [2, 3, 4]
 
 
 def test_eight_clients_lose_nothing(port, collected):

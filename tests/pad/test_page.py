@@ -150,8 +150,13 @@ def test_stroke_order_feedback_is_drawn_on_the_ink(browser, serve, runs):
     expect(page.locator("#feedback")).to_contain_text("Out of order")
 
 
-def test_line_mode(browser, serve, runs):
-    page = open_pad(browser, serve(runs("text_lines") / "model.hwr"))
+@pytest.fixture(scope="module")
+def line_pad(serve, runs):
+    return serve(runs("text_lines") / "model.hwr")
+
+
+def test_line_mode(browser, line_pad):
+    page = open_pad(browser, line_pad)
     draw(page, CROSS)
     draw(page, BOX, left=90)
     expect(best(page)).to_have_text("十口", timeout=60_000)
@@ -159,3 +164,66 @@ def test_line_mode(browser, serve, runs):
     best(page).click()
     expect(page.locator("#text")).to_have_value("十口")
     assert not page.trouble
+
+
+@pytest.mark.parametrize(("device", "viewport"), [("mouse", DESKTOP), ("touch", PHONE)])
+def test_a_chosen_alternative_stays_while_the_line_grows(browser, line_pad, device, viewport):
+    page = open_pad(browser, line_pad, viewport)
+    draw(page, CROSS, device)
+    expect(best(page)).to_have_text("十", timeout=60_000)
+    page.click("#characters button")
+    expect(page.locator("#pad .open")).to_have_count(2)
+    other = page.locator("#alternatives button").nth(1)
+    label = other.text_content()
+    other.click()
+    draw(page, BOX, device, left=90)
+    expect(best(page)).to_have_text(f"{label}口")
+    page.keyboard.press("Enter")
+    expect(page.locator("#text")).to_have_value(f"{label}口")
+    page.click("#undo")  # the pick
+    expect(page.locator("#characters .chosen")).to_have_text(label)
+    for _ in range(len(BOX) + 1):
+        page.click("#undo")
+    expect(best(page)).to_have_text("一")
+    assert page.evaluate("document.documentElement.scrollWidth") <= viewport["width"] and not page.trouble
+
+
+def one_character(route):
+    """Answer as a model that takes any ink for one character, and names it after its number of strokes."""
+    count = len(route.request.post_data_json["strokes"])
+    alternatives = [{"text": text, "probability": 0.5} for text in (str(count), "x")]
+    character = {"label": str(count), "strokes": list(range(count)), "confidence": 0.5, "alternatives": alternatives}
+    route.fulfill(json={"text": str(count), "characters": [character], "alternatives": alternatives})
+
+
+def test_a_choice_outlasts_another_segmentation_but_not_a_change_to_its_ink(browser, line_pad):
+    page = open_pad(browser, line_pad)
+    page.route("**/api/line", one_character)
+    draw(page, CROSS)
+    expect(best(page)).to_have_text("2")
+    page.click("#characters button")
+    page.click("#alternatives button:text('x')")
+    draw(page, BOX, left=90)
+    expect(best(page)).to_have_text("x3")
+    draw(page, [[[20, 90], [80, 90]]])
+    expect(best(page)).to_have_text("6")
+
+
+def test_a_slow_answer_shows_but_never_overtakes_a_newer_one(browser, line_pad):
+    page, waiting = open_pad(browser, line_pad), []
+    page.route("**/api/line", lambda route: waiting.append(route))
+
+    def answer(index):
+        with page.expect_request_finished():
+            one_character(waiting[index])
+        page.wait_for_timeout(100)
+
+    draw(page, CROSS + BOX[:2])
+    while len(waiting) < 4:
+        page.wait_for_timeout(20)
+    for index, shown in ((0, "1"), (2, "3"), (1, "3")):
+        answer(index)
+        expect(best(page)).to_have_text(shown)
+    page.click("#clear")
+    answer(3)
+    expect(page.locator("#candidates li, #characters button")).to_have_count(0)

@@ -1,0 +1,95 @@
+"""The ways in which a page's strokes may form lines, from geometry alone."""
+
+from collections.abc import Callable
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from hwr_lightning.errors import ConfigError
+from hwr_lightning.inference.page_drawings import enclosed_groups, find_drawings
+from hwr_lightning.inference.page_ink import Frame, character_size, direction_votes, line_slope, ordinary_strokes
+from hwr_lightning.inference.page_lines import group_lines, reading_order
+from hwr_lightning.ink.batch import InkBatch
+from hwr_lightning.ink.line import drop_doubled_starts
+
+Direction = Literal["horizontal", "vertical"]
+_TURNS: dict[Direction, np.ndarray] = {"horizontal": np.eye(2), "vertical": np.array([[0, -1], [1, 0]])}
+_VOTE_DOUBT = 4  # votes' worth of belief that either direction is possible
+_DECISIVE = 0.6  # lead in the votes
+_ONE_CHARACTER = 1.5  # ink within this many characters each way has no direction
+_MOST_STROKES = 30  # of a character
+_LARGEST_CHARACTER = 4.5  # alone, one of many short, flat strokes seems this many times its height
+_LEAST_TILT = 0.08  # line models read gentler slopes as they are
+
+IsWriting = Callable[[list[int], Direction], bool]
+
+
+class PageLayout(NamedTuple):
+    """lines: the stroke numbers of each, both in reading order. drawings: the numbers of all other strokes.
+
+    tilt: the clockwise angle of the lines in radians, or 0 if it is slight.
+    support: from -1 to 1, how far the pen's path speaks for this direction.
+    """
+
+    direction: Direction
+    lines: list[list[int]]
+    drawings: list[int]
+    tilt: float
+    support: float
+
+
+def find_layouts(
+    ink: InkBatch, direction: Direction | None = None, is_writing: IsWriting = lambda *_: True
+) -> list[PageLayout]:
+    """One layout or, where geometry cannot decide, a few, the likeliest first.
+
+    is_writing: judges the few small strokes inside a drawing.
+    """
+    if direction not in (None, *_TURNS):
+        raise ConfigError(f'direction must be "horizontal" or "vertical", not {direction!r:.40}')
+    page = _Page(ink)
+    right, down = direction_votes(page.writing)
+    lead = (right - down) / (right + down + _VOTE_DOUBT)
+    supports: dict[Direction, float] = {"horizontal": lead, "vertical": -lead}
+    directions = [direction] if direction else sorted(supports, key=lambda name: -supports[name])
+    if abs(lead) > _DECISIVE or np.ptp(page.frame.ink.points, axis=0).max() < _ONE_CHARACTER:
+        directions = directions[:1]
+    return [layout for name in directions for layout in page.layouts(name, supports[name], is_writing)]
+
+
+class _Page:
+    """The ink without doubled starts, in units of a character."""
+
+    def __init__(self, ink: InkBatch) -> None:
+        ink, self.sources = drop_doubled_starts(ink)
+        frame = Frame.of(ink)
+        ordinary = ordinary_strokes(frame)
+        self.size = character_size(frame.take(ordinary))
+        self.frame = frame.mapped(np.diag(1 / self.size))
+        self.writing = self.frame.take(ordinary)
+
+    def captured(self, numbers: np.ndarray) -> list[int]:
+        return [source for number in numbers.tolist() for source in self.sources[number]]
+
+    def layouts(self, direction: Direction, support: float, is_writing: IsWriting) -> list[PageLayout]:
+        turn = _TURNS[direction]
+        slope = line_slope(self.writing.mapped(turn))
+        frame = self.frame.mapped(turn @ np.array([[1, -slope], [0, 1]]))
+        along, across = abs(self.size @ turn)
+        tilt = float(np.arctan(slope * across / along)) if abs(slope) > _LEAST_TILT else 0.0
+
+        is_drawing = find_drawings(frame)
+        for group in enclosed_groups(frame, is_drawing):
+            is_drawing[group] |= not is_writing(self.captured(group), direction)
+        drawings = self.captured(np.flatnonzero(is_drawing))
+        kept = np.flatnonzero(~is_drawing)
+        if not len(kept):
+            return [PageLayout(direction, [], drawings, tilt, support)]
+
+        frame = frame.take(kept)
+        groupings = [group_lines(frame)]
+        may_be_one = len(kept) <= _MOST_STROKES and np.ptp(frame.ink.points, axis=0).max() < _LARGEST_CHARACTER
+        if may_be_one and len(groupings[0]) > 1:
+            groupings.append([np.arange(len(kept))])
+        ordered = ([self.captured(kept[reading_order(frame, line)]) for line in lines] for lines in groupings)
+        return [PageLayout(direction, lines, drawings, tilt, support) for lines in ordered]
