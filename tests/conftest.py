@@ -5,7 +5,7 @@ import pytest
 import torch
 from hypothesis import HealthCheck, settings
 
-from tests.support import EXPERIMENTS, train
+from tests.support import EXPERIMENTS, LOOK_ALIKES, train
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, max_examples=40, suppress_health_check=list(HealthCheck)
@@ -43,6 +43,14 @@ def runs(tmp_path_factory):
 @pytest.fixture(scope="session")
 def model_file(runs):
     return runs("mqdf") / "model.hwr"
+
+
+@pytest.fixture(scope="session")
+def look_alikes_file(tmp_path_factory):
+    """An MQDF whose classes only the prior, the context or the writing box can tell apart."""
+    folder = tmp_path_factory.mktemp("look-alikes")
+    train(folder, "mqdf", f"data.classes='{LOOK_ALIKES}'", "data.val_samples=400", "data.batch_size=500")
+    return folder / "model.hwr"
 
 
 @pytest.fixture(params=list(EXPERIMENTS))

@@ -18,6 +18,7 @@ from hwr_lightning.synthesis.style import Style
 from hwr_lightning.synthesis.writers import Cohort, TemplateBook, WriterPool
 
 CLASSES = "一二三十人口山木水火"
+LOOK_ALIKES = "つっかゕカ力ガアメリ協cCo。?鬱"
 TINY = [f"data.classes={CLASSES}", "data.samples_per_class=40", "data.val_samples=150", "data.batch_size=50"]
 _NARROW = ["model.convolutions=[12,12,16,24]", "trainer.max_epochs=6"]
 _COARSE = ["parts.coarse.model.dims=24", "parts.coarse.data.samples_per_class=40"]
@@ -130,6 +131,13 @@ def write_ink(path, labels=CLASSES, writers=5, seed=7):
     with path.open("wb") as file:
         json_ink.write(synthetic(labels, writers, seed, untaught=0).samples(labels), file)
     return path
+
+
+def standard(label):
+    """The strokes of a character's template, scaled into the unit square."""
+    strokes = kanjivg.load(label, False)[0].strokes
+    points = np.concatenate(strokes)
+    return [(stroke - points.min(0)) / np.ptp(points, axis=0).max() for stroke in strokes]
 
 
 def subdivided(strokes, parts):

@@ -1,7 +1,7 @@
 """Train a recogniser.
 
 examples:
-  hwr train                                          MQDF on synthetic ink, 3,221 classes
+  hwr train                                          MQDF on synthetic Japanese ink
   hwr train experiment=nn8 run_dir=runs/first        another method, in a folder of your choice
   hwr train data.classes=一二三十 model.axes=10      any setting can be overridden
   hwr train data=files data.train=my-ink/            your own ink, and its classes

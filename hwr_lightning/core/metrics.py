@@ -1,13 +1,13 @@
 """Metrics over ranked candidates. Their states are sums, so they add up exactly over processes."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import torch
 from torch import Tensor
 from torchmetrics import Metric
 
 from hwr_lightning.core.line import Line
-from hwr_lightning.core.line_errors import LineCounts, count_line
+from hwr_lightning.core.line_errors import LineCounts, WidthFolding, count_line
 from hwr_lightning.core.scorer import TOP_K
 from hwr_lightning.data.loading import IGNORE
 from hwr_lightning.ink.sample import Sample
@@ -78,18 +78,22 @@ class Calibration(Metric):
 
 
 class LineRates(Metric):
-    """The correct rate, the accurate rate and, where boundaries are known, the segmentation F-measure."""
+    """The correct rate, the accurate rate and, where boundaries are known, the segmentation F-measure.
+
+    labels: the model's. Two widths of a character count as one, unless both are among them.
+    """
 
     full_state_update = False
     counts: Tensor
 
-    def __init__(self, merged: Mapping[str, str] | None = None) -> None:
+    def __init__(self, merged: Mapping[str, str] | None = None, labels: Iterable[str] = ()) -> None:
         super().__init__()
         self.merged = merged or {}
+        self.fold = WidthFolding(labels)
         self.add_state("counts", torch.tensor(LineCounts()), dist_reduce_fx="sum")
 
     def update(self, truth: Sample, line: Line) -> None:
-        self.counts += torch.tensor(count_line(truth, line, self.merged), device=self.counts.device)
+        self.counts += torch.tensor(count_line(truth, line, self.merged, self.fold), device=self.counts.device)
 
     def compute(self) -> dict[str, Tensor]:
         return {

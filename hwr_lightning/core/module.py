@@ -14,11 +14,13 @@ from torch import Tensor
 from hwr_lightning.compat import keep_released_members
 from hwr_lightning.core.metrics import Calibration, TopK
 from hwr_lightning.core.scorer import CHECKPOINT_VERSION, Scorer
-from hwr_lightning.core.scribble_detector import fit_scribble_detector
+from hwr_lightning.core.scribble_detector import ScribbleDetector
+from hwr_lightning.core.stored_prior import StoredPrior
 from hwr_lightning.data.loading import Batch, SamplerConfig
 from hwr_lightning.data.module import InkData
 from hwr_lightning.errors import ConfigError, ModelError, abridge
 from hwr_lightning.features.featurizer import Featurizer
+from hwr_lightning.language.prior import PriorSettings
 from hwr_lightning.settings import Settings
 
 _RANKED = 20
@@ -99,8 +101,9 @@ class Method(LightningModule):
         numbers: dict[str, int] = {}
         groups = [numbers.setdefault(task.data.merged.get(label, label), len(numbers)) for label in model.labels]
         self.accuracy = TopK(torch.tensor(groups))
+        self.exact_accuracy = TopK(torch.arange(len(groups))) if task.data.merged else None
         self.calibration = Calibration()
-        self._validation_ink, self._seed = task.data.val, task.data.seed
+        self.scribble_detector: ScribbleDetector | None = None  # it comes with the model's prior
 
     @classmethod
     def start_of_part(cls, start: Scorer, name: str) -> Scorer | None:
@@ -128,19 +131,24 @@ class Method(LightningModule):
 
     def validation_step(self, batch: Batch, batch_index: int) -> None:
         scores, ranked = self.model.ranked(batch.inputs, _RANKED)
-        self.accuracy.update(self._with_prior(scores, ranked), batch.targets)
+        self._count(self._with_prior(scores, ranked), batch.targets)
         self.calibration.update(scores, ranked, batch.targets)
 
     def on_validation_epoch_end(self) -> None:
         calibration = self.calibration.compute()
         self.calibration.reset()
         self.model.temperature.copy_(calibration["temperature"])
-        if self.model.language_prior is not None:
-            fit_scribble_detector(self.model, self._validation_ink, self._seed)
+        if self.scribble_detector:
+            self.scribble_detector.fit(self.model)
         self._log_accuracy("val", calibration)
 
     def test_step(self, batch: Batch, batch_index: int) -> None:
-        self.accuracy.update(self._with_prior(*self.model.ranked(batch.inputs, _RANKED)), batch.targets)
+        self._count(self._with_prior(*self.model.ranked(batch.inputs, _RANKED)), batch.targets)
+
+    def _count(self, ranked: Tensor, targets: Tensor) -> None:
+        self.accuracy.update(ranked, targets)
+        if self.exact_accuracy is not None:
+            self.exact_accuracy.update(ranked, targets)
 
     def _with_prior(self, scores: Tensor, ranked: Tensor) -> Tensor:
         """The classes in the order that a user gets them."""
@@ -155,13 +163,19 @@ class Method(LightningModule):
     def _log_accuracy(self, split: str, others: Mapping[str, Tensor]) -> None:
         self.log_dict({f"{split}/{name}": value for name, value in {**self.accuracy.compute(), **others}.items()})
         self.accuracy.reset()
+        if self.exact_accuracy is not None:
+            self.log(f"{split}/exact_top1", self.exact_accuracy.compute()["top1"])
+            self.exact_accuracy.reset()
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         checkpoint["hwr"] = {"format_version": CHECKPOINT_VERSION, "model": json.dumps(self.model.describe())}
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
-        if json.loads(checkpoint["hwr"]["model"])["labels"] != self.model.labels:
+        description = json.loads(checkpoint["hwr"]["model"])
+        if description["labels"] != self.model.labels:
             raise ModelError("the checkpoint has other classes than the data has now; start a new run")
+        if prior := description.get("prior"):  # the run keeps its prior, even if the text has changed since
+            self.model.language_prior = StoredPrior(len(self.model.labels), PriorSettings.parse(prior, "prior"))
 
 
 keep_released_members(Method, "Method")

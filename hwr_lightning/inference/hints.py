@@ -11,11 +11,11 @@ import numpy as np
 from hwr_lightning.errors import ConfigError, InkError
 from hwr_lightning.ink.batch import InkBatch
 from hwr_lightning.ink.sample import Area, check_area
-from hwr_lightning.language.prior import Prior, history_of
+from hwr_lightning.language.prior import MOST_WEIGHT, Prior, history_of
 from hwr_lightning.language.sizes import BoxPlaces
+from hwr_lightning.language.widths import fold_width
 
 logger = logging.getLogger(__name__)
-_MOST_WEIGHT = 100
 
 
 class Hint(NamedTuple):
@@ -38,8 +38,8 @@ def check_context(context: object) -> str | None:
 def check_weight(weight: object) -> float | None:
     if weight is None:
         return None
-    if not (isinstance(weight, Real) and 0 <= float(weight) <= _MOST_WEIGHT):
-        raise ConfigError(f"prior_weight must be a number from 0 to {_MOST_WEIGHT}, not {weight!r:.40}")
+    if not (isinstance(weight, Real) and 0 <= float(weight) <= MOST_WEIGHT):
+        raise ConfigError(f"prior_weight must be a number from 0 to {MOST_WEIGHT}, not {weight!r:.40}")
     return float(weight)
 
 
@@ -74,7 +74,7 @@ class Evidence:
 
     @cached_property
     def places(self) -> BoxPlaces:
-        return BoxPlaces(self.labels)
+        return BoxPlaces([fold_width(label) for label in self.labels])
 
     def __call__(
         self, ink: InkBatch, classes: np.ndarray, hints: Sequence[Hint] | None, weight: float | None

@@ -9,6 +9,8 @@ _BODY = 0.25  # of the largest stroke: any larger one is part of the character
 _DOT = 0.2  # of the character: any larger stroke is no dot
 _FAR = 0.9  # character sizes from its edge
 _FAR_FROM_A_STEM = 2.2  # the dot of i, j, ! or ; lies above or below a small, narrow body
+_SPECK = 0.15  # of the distance between the outer dots of : or …, the most that one of them measures
+_ASKEW = 0.25  # of that distance, how far a dot may lie from its place
 
 
 def drop_stray_dots(ink: InkBatch) -> InkBatch:
@@ -31,6 +33,25 @@ def _include(box: np.ndarray, left: float, top: float, right: float, bottom: flo
 
 
 @kernel
+def _is_made_of_dots(boxes: np.ndarray) -> bool:
+    """Whether the strokes are specks in the places of : or …, where one may be a tap and the next many times larger."""
+    if not 2 <= len(boxes) <= 3:
+        return False
+    span, largest, offset = 0.0, 0.0, 0.0
+    for a in range(len(boxes)):
+        largest = max(largest, _size(boxes[a]))
+        for b in range(a):
+            across, down = abs(boxes[a, 0] - boxes[b, 0]), abs(boxes[a, 1] - boxes[b, 1])
+            if max(across, down) > span:
+                span, offset = max(across, down), across
+                if len(boxes) == 3:
+                    middle = boxes[3 - a - b]
+                    x, y = (boxes[a, 0] + boxes[b, 0]) / 2, (boxes[a, 1] + boxes[b, 1]) / 2
+                    offset = max(abs(middle[0] - x), abs(middle[1] - y))
+    return largest <= _SPECK * span and offset <= _ASKEW * span
+
+
+@kernel
 def _mark_strays(points: np.ndarray, strokes: np.ndarray, samples: np.ndarray, keep: np.ndarray) -> bool:
     """Clear `keep` for each stray dot, and say whether there was one."""
     boxes, body, found = np.empty((len(keep), 4)), np.empty(4), False
@@ -41,6 +62,8 @@ def _mark_strays(points: np.ndarray, strokes: np.ndarray, samples: np.ndarray, k
             for p in range(strokes[s], strokes[s + 1]):
                 _include(boxes[s], points[p, 0], points[p, 1], points[p, 0], points[p, 1])
             largest = max(largest, _size(boxes[s]))
+        if _is_made_of_dots(boxes[samples[i] : samples[i + 1]]):
+            continue
         body[:2], body[2:] = np.inf, -np.inf
         for s in range(samples[i], samples[i + 1]):
             if _size(boxes[s]) >= _BODY * largest:

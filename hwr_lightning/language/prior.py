@@ -1,24 +1,26 @@
 """What a recogniser knows apart from shapes: how common each character is, and what ink that is none looks like."""
 
+import unicodedata
 from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
-from pydantic import NonNegativeFloat, NonNegativeInt
+from pydantic import Field, NonNegativeInt
 
-from hwr_lightning.kernel import kernel
+from hwr_lightning.kernel import exact_kernel, kernel
 from hwr_lightning.language.ngram import Trigram, log_probability
 from hwr_lightning.language.widths import fold_width
 from hwr_lightning.settings import Settings
 
 SCRIBBLE_FEATURES = 4
+MOST_WEIGHT = 100
 _TRUST_IN_CONTEXT = 0.8  # the rest goes to the frequencies, so that no context rules a character out
 
 
 class PriorSettings(Settings):
     """weight: of the prior's logarithm against the calibrated score. The rest is how much there is to store."""
 
-    weight: NonNegativeFloat = 1.0
+    weight: float = Field(1.0, ge=0, le=MOST_WEIGHT)
     bigrams: NonNegativeInt = 0
     trigrams: NonNegativeInt = 0
 
@@ -36,7 +38,7 @@ class Prior(NamedTuple):
     log_frequencies: of a character that is written without context.
     learnt: the frequencies that the model's scores already reflect, which are taken out again.
     unless_small: the charge on a small character, such as っ or 。, when no area shows that the ink is small.
-    log_lengths: the class's usual `trace_lengths`. scribble: the coefficients of `scribble_features`.
+    log_lengths: the class's usual `log_trace_lengths`. scribble: the coefficients of `scribble_features`.
     """
 
     log_frequencies: np.ndarray
@@ -68,7 +70,8 @@ class Prior(NamedTuple):
 
 def history_of(context: str, numbers: Mapping[str, int], edge: int) -> tuple[int, int]:
     """The trigram's symbols for the end of a text. A character that is no class is an edge, and hides those before."""
-    before, last = (numbers.get(character, edge) for character in f"\0\0{fold_width(context[-3:])}"[-2:])
+    ending = unicodedata.normalize("NFC", fold_width(context[-4:]))  # a voicing mark may be written apart
+    *_, before, last = edge, edge, *(numbers.get(character, edge) for character in ending)
     return edge if last == edge else before, last
 
 
@@ -81,7 +84,7 @@ def _gains(trigram: Trigram, a: int, b: int, classes: np.ndarray, log_frequencie
     return gains
 
 
-@kernel
+@exact_kernel
 def log_trace_lengths(points: np.ndarray, strokes: np.ndarray, samples: np.ndarray) -> np.ndarray:
     """(samples,): log(1 + the distance that the pen drew, in units of the ink's longer side)."""
     out = np.zeros(len(samples) - 1, np.float32)

@@ -26,6 +26,7 @@ _MARK_SIZE, _SMALL_SIZE = 0.28, 0.52  # fractions of the box, below which ink is
 _SHARPNESS = 25.0  # log-odds for each unit of log size, or of height in the box
 _MOST_FOR_A_TWIN = 12.0  # in log-odds; the twin takes the class's place, so nothing is lost by being sure
 _MOST_FOR_OTHERS = 4.0
+_FARTHEST = 1e6  # boxes away; it keeps the sums finite
 
 
 class BoxPlaces:
@@ -40,9 +41,8 @@ class BoxPlaces:
         large = {twin for label in small for twin in _LARGER_TWINS[label]}
         ranges = [self._ranges(label, label in small, label in large) for label in labels]
         self.least_size, self.most_size, self.highest, self.lowest = np.array(ranges, np.float32).T
-        self.caps = np.float32(
-            [_MOST_FOR_A_TWIN if c in {*small, *large, *MARKS} else _MOST_FOR_OTHERS for c in labels]
-        )
+        twins = {*small, *large, *MARKS}
+        self.caps = np.float32([_MOST_FOR_A_TWIN if label in twins else _MOST_FOR_OTHERS for label in labels])
 
     @staticmethod
     def _ranges(label: str, is_small: bool, is_large: bool) -> tuple[float, float, float, float]:
@@ -56,7 +56,9 @@ class BoxPlaces:
 
     def log_likelihood(self, points: np.ndarray, area: Sequence[float], classes: np.ndarray) -> np.ndarray:
         """For each of the classes: near 0 if the ink's size and place suit it, and lower the less they do."""
-        low, high = ((corner - area[:2]) / area[2:] for corner in (points.min(0), points.max(0)))
+        corners = np.array([points.min(0), points.max(0)])
+        with np.errstate(over="ignore"):
+            low, high = ((corners - area[:2]) / area[2:]).clip(-_FARTHEST, _FARTHEST)
         height = float(low[1] + high[1]) / 2
         # Small characters sit off the middle, so ink that does counts as smaller.
         size = np.log(max((high - low).max(), 1e-3)) - min(abs(height - 0.5), 0.25)

@@ -3,7 +3,6 @@
 import io
 import json
 import logging
-import os
 import tarfile
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
@@ -13,6 +12,7 @@ import numpy as np
 from filelock import FileLock
 
 from hwr_lightning.atomic import atomic_write
+from hwr_lightning.cache import default_cache
 from hwr_lightning.errors import ConfigError
 from hwr_lightning.ink.batch import offsets
 from hwr_lightning.synthesis import npm
@@ -36,7 +36,7 @@ class Glyph(NamedTuple):
 
 def load_glyphs() -> dict[str, Glyph]:
     """Every character of the package. One process fills the cache, if it is missing or damaged, while others wait."""
-    folder = _cache_folder()
+    folder = default_cache() / "templates"
     path = folder / f"{PACKAGE.name}-{PACKAGE.version}.npz"
     if glyphs := _read_cache(path):
         return glyphs
@@ -49,11 +49,6 @@ def load_glyphs() -> dict[str, Glyph]:
     except OSError as error:
         raise ConfigError(f"{folder}: {error.strerror}; set HWR_CACHE_DIR to a folder that you can write") from None
     return _read_cache(path)
-
-
-def _cache_folder() -> Path:
-    home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-    return Path(os.environ.get("HWR_CACHE_DIR") or home / "hwr_lightning") / "templates"
 
 
 def _records(archive: bytes) -> dict[str, dict[str, list]]:

@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 from hydra.utils import get_object
 from omegaconf import OmegaConf
-from pydantic import Field, NonNegativeFloat, NonNegativeInt
+from pydantic import Field, NonNegativeInt
 
 from hwr_lightning.errors import ConfigError
 from hwr_lightning.plugins import import_user_module
@@ -28,7 +28,7 @@ class Part(Settings):
 class PriorConfig(Settings):
     """See conf/config.yaml for each key."""
 
-    weight: NonNegativeFloat | None = None
+    weight: float | None = Field(None, ge=0, le=100)
     text: str | None = None
     encoding: str | None = None
     ngrams: NonNegativeInt = 400_000

@@ -129,7 +129,7 @@ def _config_flags(flags: Sequence[str]) -> list[str]:
 
 def _farewell(folder: Path, metrics: dict[str, Any], plugins: Sequence[str]) -> str:
     lines = [
-        f"{split}: top-1 {metrics[f'{split}/top1']:.2%}, top-10 {metrics[f'{split}/top10']:.2%} "
+        f"{split}: top-1 {_top1(metrics, split)}, top-10 {metrics[f'{split}/top10']:.2%} "
         f"on {metrics[f'{split}/samples']:,} samples ({metrics[f'{split}/ink']})"
         for split in ("val", "test")
         if f"{split}/top1" in metrics
@@ -143,6 +143,11 @@ def _farewell(folder: Path, metrics: dict[str, Any], plugins: Sequence[str]) -> 
     return "\n".join(
         [*lines, f"model:  {folder / 'model.hwr'}", f"report: {folder / 'report.html'}", "Try it:", f"  {command}"]
     )
+
+
+def _top1(metrics: dict[str, Any], split: str) -> str:
+    rate, exact = metrics[f"{split}/top1"], metrics.get(f"{split}/exact_top1")
+    return f"{rate:.2%}" if exact is None else f"{exact:.2%} exact, {rate:.2%} merged"
 
 
 def _for_shell(path: Path) -> str:

@@ -1,5 +1,6 @@
 """The language prior that a run stores in its model."""
 
+import logging
 import unicodedata
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -7,7 +8,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import torch
 
-from hwr_lightning.core.module import Method
+from hwr_lightning.core.module import Method, Task
+from hwr_lightning.core.scribble_detector import FEWEST_SAMPLES, InheritedDetector, LearntDetector, ScribbleDetector
 from hwr_lightning.core.stored_prior import StoredPrior
 from hwr_lightning.data.module import InkData
 from hwr_lightning.errors import ConfigError
@@ -20,6 +22,7 @@ from hwr_lightning.language.text_files import text_lines
 from hwr_lightning.language.widths import fold_width
 from hwr_lightning.training.config import PriorConfig
 
+logger = logging.getLogger(__name__)
 Arrays = dict[str, np.ndarray]
 
 # Someone who writes one character is often looking it up, so only part of the prior follows running text. The rest
@@ -29,21 +32,29 @@ _REPEATERS, _REPEATER_ALONE = frozenset("ー々"), 0.01  # they lengthen or repe
 _CAPITALS = 0.2  # of the Latin letters
 _UNLESS_SMALL = -4.5
 _TEXT_WEIGHT, _FILES_WEIGHT = 0.8, 1.0
+_COMMON = 90  # the percentile of frequency that a class gets when fine-tuning adds it
 _MEASURED = 6  # samples of a class, for the length of its trace
 
 
-def add_prior(method: Method, data: InkData, config: PriorConfig, old: StoredPrior | None) -> None:
-    """Give the method's model its prior. `old` is that of the model that is being fine-tuned."""
-    text = _read_text(config, data.labels)
+def add_prior(method: Method, task: Task, config: PriorConfig, text: str | None, old: StoredPrior | None) -> None:
+    """Give the method's model its prior, and the method a scribble detector to fit.
+
+    text: what `read_text` returned. old: the prior of the model that is being fine-tuned.
+    """
+    data = task.data
+    arrays = _extended(old.arrays(), len(data.labels)) if old else _flat(len(data.labels))
     if text is not None or data.real is None:
-        arrays, weight = _from_text(text, data, config.ngrams), _TEXT_WEIGHT
+        arrays |= _from_text(text, data, config.ngrams)
+        weight = _TEXT_WEIGHT
         method.model.credit(default_credits(data.settings.language) if text is None else [])
-    elif method.fine_tuning:  # a user's few samples say nothing about the language
-        arrays = _extended(old.arrays(), len(data.labels)) if old else _flat(len(data.labels))
-        weight = old.settings.weight if old else _FILES_WEIGHT
+    elif task.start is None:
+        arrays["log_frequencies"] = _log_frequencies(data.real.targets, len(data.labels))
+        weight = _FILES_WEIGHT
+    elif old:  # a user's few samples say nothing about the language
+        weight = old.settings.weight
     else:
-        arrays, weight = _from_files(data), _FILES_WEIGHT
-    if method.learns_frequencies and data.real is not None and not method.fine_tuning:
+        return
+    if method.learns_frequencies and data.real is not None and task.start is None:
         arrays["learnt"] = _log_frequencies(data.train.targets, len(data.labels))
     arrays["log_lengths"] = _log_lengths(data, arrays["log_lengths"])
     settings = PriorSettings(
@@ -53,6 +64,17 @@ def add_prior(method: Method, data: InkData, config: PriorConfig, old: StoredPri
     )
     method.model.language_prior = StoredPrior(len(data.labels), settings)
     method.model.language_prior.load_state_dict({name: torch.tensor(values) for name, values in arrays.items()})
+    method.scribble_detector = _scribble_detector(task, old)
+
+
+def _scribble_detector(task: Task, old: StoredPrior | None) -> ScribbleDetector | None:
+    data = task.data
+    if task.start and data.real is not None:
+        return InheritedDetector(task.start, old.numpy().scribble, data.seed) if old else None
+    if len(data.val) < FEWEST_SAMPLES:
+        logger.info(f"the model will not learn to doubt scribbles: that takes {FEWEST_SAMPLES} validation samples")
+        return None
+    return LearntDetector(data.val, data.seed)
 
 
 def _flat(classes: int) -> Arrays:
@@ -61,7 +83,8 @@ def _flat(classes: int) -> Arrays:
     return arrays | {"scribble": np.array([-30.0] + [0] * (SCRIBBLE_FEATURES - 1))}
 
 
-def _read_text(config: PriorConfig, labels: Sequence[str]) -> str | None:
+def read_text(config: PriorConfig, labels: Sequence[str]) -> str | None:
+    """The width-folded text that `prior.text` names, if it names one."""
     if config.text is None:
         return None
     files = text_lines(config.text, config.encoding, "prior.text")
@@ -72,7 +95,7 @@ def _read_text(config: PriorConfig, labels: Sequence[str]) -> str | None:
 
 
 def _from_text(text: str | None, data: InkData, ngrams: int) -> Arrays:
-    """From the user's text or, without one, from the language's default."""
+    """The frequencies and the trigram, from the user's text or, without one, from the language's default."""
     labels, language = [fold_width(label) for label in data.labels], data.settings.language
     counts: Mapping[str, float] = default_frequencies(language) if text is None else Counter(text)
     scripts = Counter(map(_script, labels))
@@ -81,7 +104,7 @@ def _from_text(text: str | None, data: InkData, ngrams: int) -> Arrays:
         "classes": np.ones(len(labels)),
         "scripts": np.array([(_CAPITALS if label.isupper() else 1) / scripts[_script(label)] for label in labels]),
     }
-    arrays = _flat(len(labels))
+    arrays = {name: values for name, values in _flat(len(labels)).items() if name in ngram.Trigram._fields}
     arrays["log_frequencies"] = np.log(sum(_MIXTURE[name] * part / part.sum() for name, part in parts.items()))
     arrays["unless_small"] = _UNLESS_SMALL * np.isin(labels, [*SMALL_KANA, *MARKS])
     if ngrams and text is None:
@@ -107,11 +130,6 @@ def _script(label: str) -> str:
     return script if script in ("HIRAGANA", "KATAKANA") else "ASCII" if label.isascii() and label.isalnum() else "other"
 
 
-def _from_files(data: InkData) -> Arrays:
-    assert data.real is not None
-    return _flat(len(data.labels)) | {"log_frequencies": _log_frequencies(data.real.targets, len(data.labels))}
-
-
 def _log_frequencies(targets: np.ndarray, classes: int) -> np.ndarray:
     """A twentieth is spread evenly, for classes with little or no ink."""
     return np.log(0.95 * np.bincount(targets, minlength=classes) / len(targets) + 0.05 / classes)
@@ -120,8 +138,8 @@ def _log_frequencies(targets: np.ndarray, classes: int) -> np.ndarray:
 def _extended(old: Arrays, classes: int) -> Arrays:
     """The arrays for more classes. A class that the user adds is one that they write, so it counts as common."""
     known = len(old["log_frequencies"])
-    common = np.percentile(old["log_frequencies"], 90)
-    fills = {"log_frequencies": common, "learnt": 0, "unless_small": 0, "log_lengths": 0}
+    common, learnt = (np.percentile(old[name], _COMMON) for name in ("log_frequencies", "learnt"))
+    fills = {"log_frequencies": common, "learnt": learnt, "unless_small": 0, "log_lengths": 0}
     arrays = {name: np.r_[old[name], np.full(classes - known, fill)] for name, fill in fills.items()}
     unigrams = np.insert(old["unigrams"], known, np.tile([common, 0], (classes - known, 1)), axis=0)
     renumbered = np.r_[np.arange(known), classes]  # the edge stays the last symbol

@@ -2,9 +2,10 @@
 
 import logging
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -25,10 +26,10 @@ from hwr_lightning.plugins import load_plugins
 from hwr_lightning.synthesis import kanjivg
 from hwr_lightning.training import run_folder
 from hwr_lightning.training.checkpoints import EpochCheckpoint
-from hwr_lightning.training.config import RunConfig, target_of
+from hwr_lightning.training.config import Part, RunConfig, target_of
 from hwr_lightning.training.history import History
 from hwr_lightning.training.outputs import write_outputs
-from hwr_lightning.training.priors import add_prior
+from hwr_lightning.training.priors import add_prior, read_text
 from hwr_lightning.training.processes import keep_freed_memory
 from hwr_lightning.training.trackers import Tracker
 from hwr_lightning.training.trainers import check_device, make_trainer, quieten_lightning
@@ -110,17 +111,17 @@ def prepare(
     from_files = {name: load_model(file) for name in wanted if (file := config.parts[name].file)}  # before any training
     for part in from_files.values():
         _take_prior(part)
-    if from_files and config.data.get("classes") == "default":  # the part may be from a release with other defaults
-        config = _with_classes_of(next(iter(from_files.values())), config)
+    config = with_classes_of_parts(config, from_files)
     data_kind, data_values = target_of(config.data, "data", InkData)
     data = data_kind(data_kind.settings_type.parse(data_values, "data"), config.seed, start.labels if start else ())
+    text = read_text(config.prior, data.labels) if config.prior else None
     parts = {name: from_files.get(name) or _train_part(config, name, folder, occupy, starts[name]) for name in wanted}
 
     task = Task(data, start.features if start else Featurizer.parse(config.features), folder, start, parts)
     torch.manual_seed(config.seed)
     method = method_kind(task, method_kind.settings_type.parse(values, "model"))  # type: ignore[arg-type]
     if config.prior:
-        add_prior(method, data, config.prior, old_prior)
+        add_prior(method, task, config.prior, text, old_prior)
     check_storable(method.model)
     data.serve(method.model.features, method.sampling)
     checkpoint, history = EpochCheckpoint(folder / "checkpoints"), History()
@@ -135,10 +136,22 @@ def _take_prior(model: Scorer) -> StoredPrior | None:
     return prior
 
 
-def _with_classes_of(part: Scorer, config: RunConfig) -> RunConfig:
-    if part.labels != choose_classes("jis1", kanjivg.characters()):
+def with_classes_of_parts(config: RunConfig, loaded: Mapping[str, Scorer]) -> RunConfig:
+    """`data.classes=default` means `jis1` if a part's file has those classes, which were once the default.
+
+    loaded: the run's own parts that come from files. Those of its parts' parts are read here.
+    """
+    if config.data.get("classes") != "default":
+        return config
+    part = next(chain(loaded.values(), map(load_model, _part_files(config.parts))), None)
+    if part is None or part.labels != choose_classes("jis1", kanjivg.characters()):
         return config
     return config.model_copy(update={"data": config.data | {"classes": "jis1"}})
+
+
+def _part_files(parts: Mapping[str, Part]) -> Iterator[str]:
+    for part in parts.values():
+        yield from [part.file] if part.file else _part_files(part.parts)
 
 
 def _train_part(config: RunConfig, name: str, folder: Path, occupy: Callable[[], None], start: Scorer | None) -> Scorer:

@@ -54,7 +54,11 @@ def check(folder: Path, config: RunConfig) -> None:
             f"run_dir={folder}: already exists; choose another, or add resume=true to continue it "
             "or overwrite=true to replace it"
         )
-    stored = dict(flatten(_stored_config(folder).model_dump()))
+    started = _stored_config(folder)
+    if (started.prior is None) != (config.prior is None):
+        difference = "prior=null: the run has a prior" if started.prior else "a prior: the run has prior=null"
+        raise ConfigError(f"run_dir={folder}: cannot resume with {difference}")
+    stored = dict(flatten(started.model_dump()))
     for key, value in flatten(config.model_dump()):
         fixed = key.partition(".")[0] not in _MAY_CHANGE and key not in _MAY_CHANGE_IN_DATA
         if fixed and stored.get(key, value) != value:

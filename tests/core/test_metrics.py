@@ -1,9 +1,12 @@
+from types import SimpleNamespace
+
 import pytest
 import torch
 from sklearn.metrics import top_k_accuracy_score
 
-from hwr_lightning.core.metrics import Calibration, TopK
+from hwr_lightning.core.metrics import Calibration, LineRates, TopK
 from hwr_lightning.data.loading import IGNORE
+from hwr_lightning.ink.sample import Sample
 
 
 def test_top_k_equals_scikit_learns():
@@ -28,3 +31,10 @@ def test_a_few_right_answers_do_not_buy_certainty():
     metric = Calibration()
     metric.update(torch.tensor([[0.0, -30.0]] * 8), torch.tensor([[0, 1]] * 8), torch.zeros(8, dtype=torch.long))
     assert torch.sigmoid(30 / metric.compute()["temperature"]) == pytest.approx(0.9, abs=0.015)
+
+
+@pytest.mark.parametrize(("labels", "rate"), [("?", 1), ("?？", 0)])
+def test_line_rates_tell_widths_apart_only_if_the_model_does(labels, rate):
+    metric = LineRates(labels=labels)
+    metric.update(Sample([], "？"), SimpleNamespace(characters=[SimpleNamespace(label="?", strokes=[0])]))
+    assert metric.compute()["accurate_rate"] == rate

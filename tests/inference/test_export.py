@@ -10,6 +10,7 @@ import torch
 from hwr_lightning import ConfigError, ModelError, Recognizer
 from hwr_lightning.inference import recognizer as recognizer_module
 from hwr_lightning.inference.evaluation import evaluate
+from hwr_lightning.inference.model_file import load_model
 from tests.support import BOX, CLASSES, CROSS, hwr, refused, synthetic, train
 
 
@@ -78,7 +79,7 @@ print(h.Recognizer.load({str(out)!r}).recognize({CROSS})[0].label == "十", "tor
     assert "mqdf" in hwr("inspect", out).out
     foreign = onnx.load(out)
     del foreign.metadata_props[:]
-    newer = out.read_bytes().replace(b'"format_version": 1', b'"format_version": 7')
+    newer = out.read_bytes().replace(b'"format_version": 2', b'"format_version": 7')
     for data, cause in (
         (out.read_bytes()[:-999], "truncated"),
         (foreign.SerializeToString(), "description"),
@@ -117,7 +118,9 @@ def test_threads_may_share_a_recogniser(runs, experiment, samples):
 @pytest.mark.parametrize("few", [300, 1])
 def test_restricting_renormalises_and_reaches_past_the_coarse_stage(model_file, monkeypatch, few):
     monkeypatch.setattr(recognizer_module, "_FEW_CLASSES", few)
-    recognizer = Recognizer.load(model_file)
+    model = load_model(model_file)
+    model.language_prior = None  # which would doubt ink that is like neither class
+    recognizer = Recognizer(model)
     *_, a, b = recognizer.recognize(BOX)
     recognizer.model.settings = recognizer.model.settings.model_copy(update={"candidates": 2})
     found = recognizer.recognize(BOX, top_k=2, only=b.label + a.label)

@@ -27,7 +27,7 @@ def same(a, b):
 
 def test_class_sets(tmp_path):
     available = kanjivg.characters()
-    assert len(choose_classes("default", available)) == 3221
+    assert len(choose_classes("jis1", available)) == 3221
     assert len(choose_classes("all", available)) > 6700
     assert len(choose_classes("gb2312", available)) == 3755
     assert choose_classes("一二一", available) == ["一", "二"]
@@ -97,7 +97,12 @@ def test_a_writer_keeps_a_slant_from_one_character_to_the_next():
     assert np.corrcoef(slants.reshape(2, 60))[0, 1] > 0.45
 
 
-@pytest.mark.parametrize("habit", [name for name in Style.model_fields if name != "strength"])
+def test_lopsided_writers_exaggerate_where_components_go():
+    usual, lopsided = written("桜", radical_shift=0.02), written("桜", radical_shift=0.02, lopsided=1)
+    assert not any(same(a, b) for a, b in zip(usual, lopsided, strict=True))
+
+
+@pytest.mark.parametrize("habit", [name for name in Style.model_fields if name not in ("strength", "lopsided")])
 def test_every_habit_changes_the_ink(habit):
     plain = written("桜")[0], written("別")[0]
     assert all(same(plain[0], other) for other in written())

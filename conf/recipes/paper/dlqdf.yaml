@@ -1,5 +1,9 @@
 # @package _global_
 # MCE against the best competitor, with a maximum-likelihood term and a fixed projection.
+prior: null
+parts:
+  base:
+    model: {max_prototypes: 1}
 model:
   loss: mce
   rivals: 1

@@ -1,5 +1,6 @@
 # @package _global_
 # Hu et al. (2016), section 5.2. The paper gives no initialisation and no number of epochs.
+prior: null
 model:
   batch_norm: false
   initialization: glorot

@@ -123,8 +123,17 @@ class MceFitter:
                 return 1 - fitted.loss
             return self.accuracy(fitted, held_out, top)
 
-        best = search(self.settings.tuning, fitness, self.seed, log)
+        best = search(self.tuning(), fitness, self.seed, log)
         return self._fit_with(best.values), best
+
+    def tuning(self) -> SearchSettings:
+        """The search's settings, with no more groups than there are classes."""
+        tuning = self.settings.tuning
+        groups = tuning.genes.get("groups")
+        if groups is None or groups.low is None or groups.high is None:
+            return tuning
+        groups = groups.model_copy(update={"high": max(groups.low, min(groups.high, self.classes))})
+        return tuning.model_copy(update={"genes": tuning.genes | {"groups": groups}})
 
     def accuracy(self, fitted: FittedCombination, data: CandidateScores, top: int = 1) -> float:
         """The fraction of samples whose target is among the `top` best combined scores."""

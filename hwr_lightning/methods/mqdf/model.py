@@ -77,9 +77,15 @@ class Mqdf(Scorer):
             self.register_buffer(name, torch.zeros(shape, dtype=torch.long) if settings.sizes.extra else None)
 
     def check(self) -> None:
-        for table, size in ((self.class_of, len(self.labels)), (self.prototypes_of, len(self.means))):
-            if table is not None and not ((table >= 0) & (table < size)).all():
-                raise ModelError("damaged: its prototypes do not fit its classes")
+        if self.class_of is None or self.prototypes_of is None:
+            return
+        classes, rows = torch.arange(len(self.labels)), self.prototypes_of
+        if not (
+            torch.equal(rows.unique(), torch.arange(len(self.means)))
+            and torch.equal(rows[:, 0], classes)
+            and (self.class_of[rows] == classes[:, None]).all()
+        ):
+            raise ModelError("damaged: its prototypes do not fit its classes")
 
     def classes_of(self, rows: Tensor) -> Tensor:
         """The class that each prototype belongs to."""

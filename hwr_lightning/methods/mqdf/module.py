@@ -18,7 +18,13 @@ from hwr_lightning.methods.mqdf.gaussians import (
     shrunk_covariances,
 )
 from hwr_lightning.methods.mqdf.model import PER_PROTOTYPE, Mqdf, MqdfSettings
-from hwr_lightning.methods.mqdf.prototypes import assign_rows, count_prototypes, place_prototypes, prototype_sizes
+from hwr_lightning.methods.mqdf.prototypes import (
+    assign_rows,
+    count_prototypes,
+    fill_empty_prototypes,
+    place_prototypes,
+    prototype_sizes,
+)
 from hwr_lightning.settings import Fraction
 
 logger = logging.getLogger(__name__)
@@ -155,6 +161,8 @@ class MqdfMethod(DirectMethod):
             self.model.means[rows] += moves[..., 0].to(self.device)
             self.model.axes[rows] = vectors.to(self.device)
             self.model.log_eigenvalues[rows] = values.clamp_min(0).log().to(self.device).maximum(self.model.log_minor)
+        if not self.old_classes:
+            fill_empty_prototypes(self.model, counts)
 
     def _covariances(self, rows: Tensor) -> Tensor:
         """(rows, dims, dims) on the CPU: what the model's classes stand for now."""

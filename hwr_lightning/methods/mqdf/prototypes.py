@@ -7,7 +7,7 @@ import torch
 from scipy.cluster.vq import kmeans2
 
 from hwr_lightning.data.dataset import InkDataset
-from hwr_lightning.methods.mqdf.model import Mqdf, PrototypeSizes
+from hwr_lightning.methods.mqdf.model import PER_PROTOTYPE, Mqdf, PrototypeSizes
 
 _CLUSTERED = 50  # samples for each prototype
 
@@ -49,3 +49,15 @@ def place_prototypes(model: Mqdf, dataset: InkDataset, seed: int) -> None:
         with warnings.catch_warnings(action="ignore"):  # an empty cluster keeps its first centre
             centres = kmeans2(x, len(rows), iter=8, minit="++", seed=rng)[0]
         model.means[rows] = torch.from_numpy(centres).to(model.means)
+
+
+def fill_empty_prototypes(model: Mqdf, counts: torch.Tensor) -> None:
+    """A prototype that won no sample has no Gaussian, so it becomes a copy of the fullest one of its class."""
+    if model.class_of is None or model.prototypes_of is None:
+        return
+    counts = counts.to(model.means.device)
+    fullest = model.prototypes_of.gather(1, counts[model.prototypes_of].argmax(1, keepdim=True))[:, 0]
+    empty = counts == 0
+    for name in PER_PROTOTYPE:
+        values = model.get_parameter(name)
+        values[empty] = values[fullest[model.class_of[empty]]]

@@ -6,13 +6,14 @@ import torch
 from scipy.special import expit
 
 from hwr_lightning import Recognizer
+from hwr_lightning.core.scorer import inputs_of
 from hwr_lightning.data.file_data import FileData, FileSettings
 from hwr_lightning.inference.model_file import load_model
 from hwr_lightning.ink.batch import pack
 from hwr_lightning.methods.combiner.candidate_scores import CandidateScores
 from hwr_lightning.methods.combiner.combination import combination_loss, combine
 from hwr_lightning.methods.combiner.fitting import MceFitter, MceSearch, MceSettings, halved_rate
-from tests.support import CROSS, hwr, refused, tiny, train, write_ink
+from tests.support import BOX, CROSS, hwr, refused, tiny, train, write_ink
 
 
 def test_the_functions_are_the_papers():
@@ -120,14 +121,34 @@ def test_members_and_combiner_get_different_writers(tmp_path):
 
 
 @torch.no_grad()
-def test_the_prior_favours_common_characters_by_its_weight(runs):
-    model = load_model(runs("best") / "model.hwr")
+def test_the_prior_favours_common_characters_by_its_weight(model_file, tmp_path):
+    members = [f"parts.{name}.file={model_file}" for name in ("offline", "online")]
+    train(tmp_path, "mce_combiner", *members, "model.prior_weight=0.25", "prior=null")
+    model = load_model(tmp_path / "model.hwr")
     priors = dict(zip(model.labels, model.log_priors.tolist(), strict=True))
     assert priors["人"] > priors["火"] > 0 and any("wordfreq" in credit for credit in model.credits)
     inputs = model.prepare(pack([CROSS]))
     scores, classes = model.member_scores(inputs, 10)
     added, model.log_priors = 0.25 * model.log_priors[classes, None], None
     torch.testing.assert_close(scores, model.member_scores(inputs, 10)[0] + added)
+
+
+@torch.no_grad()
+def test_absolute_adds_the_mean_of_the_members_best_logits(runs):
+    model = load_model(runs("best") / "model.hwr")
+    inputs, asked = model.prepare(pack([CROSS, BOX])), torch.tensor([[3, 0], [5, 9]])
+    members = [model.part(name)(inputs_of(name, inputs)) / model.part(name).temperature for name in model.parts]
+    level = torch.stack([logits.amax(1, keepdim=True) for logits in members]).mean(0)
+    absolute = model(inputs), model(inputs, asked)
+    model.settings = model.settings.model_copy(update={"absolute": False})
+    torch.testing.assert_close(absolute, (model(inputs) + level, model(inputs, asked) + level), atol=1e-3, rtol=1e-4)
+    assert level.abs().min() > 0.01
+
+
+def test_the_search_tries_no_more_groups_than_classes():
+    settings = MceSearch(tuning={"genes": {"groups": {"low": 1, "high": 10**6, "log": True, "integer": True}}})
+    gene = MceFitter(two_experts(20, 0), 6, settings, seed=0).tuning().genes["groups"]
+    assert [gene.value(position) for position in (0, 0.5, 1)] == [1, 2, 6]
 
 
 def test_best_gives_stroke_order_feedback(runs):

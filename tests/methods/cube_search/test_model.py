@@ -201,3 +201,20 @@ def test_writers_on_the_command_line(teacher_file, tmp_path):
     )
     assert "100%" in hwr("writers", teacher_file, tmp_path / "known.jsonl").out
     assert refused(hwr("writers", teacher_file, tmp_path / "query.jsonl"), "query.jsonl: line 1", "no writer")
+
+
+@torch.no_grad()
+def test_each_reference_is_searched_once_and_a_class_gets_its_best(teacher_file):
+    model = load_model(teacher_file)
+    candidates = torch.tensor([[0, 2, 1], [4, 1, 3]])
+    of_class = model.references.of_class = torch.tensor([[0, 1, 2], [3, 3, 3], [4, 5, 4], [6, 6, 6], [7, 7, 7]])
+    references, places = model._distinct_references(candidates)
+    assert torch.equal(references.gather(1, places.flatten(1)), of_class[candidates].flatten(1))
+    assert references[0].tolist() == [0, 1, 2, 4, 5, 3]
+
+    inputs = model.prepare(pack([standard("桜"), standard("王")]))
+    scores, each = model(inputs, candidates), []
+    for column in of_class.T:
+        model.references.of_class = column[:, None]
+        each.append(model(inputs, candidates))
+    torch.testing.assert_close(scores, torch.stack(each).amax(0))
