@@ -82,7 +82,7 @@ def exact(bench: Bench) -> None:
     reported: Sequence[Half] = [bench.half] if bench.half in _HALVES else [*_HALVES, "all"]
     scores: dict[tuple[Half, str, str], Score] = {}
     for name, check_set in CHECK_SETS.items():
-        halves = {half: scored_samples(bench, name, half) for half in reported if half != "all"}
+        halves = {half: scored_samples(bench, name, half) for half in _HALVES if half in reported}
         for model, read in readers.items():
             answers = {half: list(zip(ink, read(ink, check_set.only), strict=True)) for half, ink in halves.items()}
             answers["all"] = [answer for each in answers.values() for answer in each]

@@ -14,7 +14,7 @@ from benchmarks.real_ink import RealInk
 from benchmarks.real_lines import HARD, rates, real_lines, write_lines
 from hwr_lightning import Recognizer
 
-_GROUPS = ("language", "geometry", "segmentation")
+_GROUPS = ("language", "geometry", "segmentation", "pattern")
 _BRIEF = ("model.composed_lines=300", "model.tuning_lines=100")
 _WORDS_IN_A_LINE = 5
 _LINES_FOR_COMBINERS = 60  # a network scores every pattern, which is slow

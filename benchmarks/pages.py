@@ -34,7 +34,7 @@ def stack(lines: Sequence[Sample], vertical: bool, rng: np.random.Generator) -> 
 
 def decorations(placed: Sequence[Ink], vertical: bool, rng: np.random.Generator) -> list[Ink]:
     """A wavering line under one row or to the right of one column, and a drawing just after the last line."""
-    points = np.concatenate(placed[rng.integers(len(placed))])
+    points = np.concatenate(placed[int(rng.integers(len(placed)))])
     (left, top), (right, bottom) = points.min(0), points.max(0)
     ends = (
         ((right + 0.05, top), (right + 0.05, bottom)) if vertical else ((left, bottom + 0.05), (right, bottom + 0.05))

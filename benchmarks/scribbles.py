@@ -31,7 +31,8 @@ def crossings_out(rng: np.random.Generator) -> Ink:
 def coils(rng: np.random.Generator) -> Ink:
     """Loops that drift and change in size, as when trying a pen."""
     angles = np.linspace(0, 2 * np.pi * rng.uniform(3, 8), 150) * rng.choice([-1, 1])
-    radii = np.linspace(*rng.uniform(0.1, 0.5, (2, 2)), num=150)
+    first, last = rng.uniform(0.1, 0.5, (2, 2))
+    radii = np.linspace(first, last, 150)
     drift = np.linspace((0, 0), rng.normal(0, 0.6, 2), 150)
     return [radii * np.column_stack([np.cos(angles), np.sin(angles)]) + drift]
 
