@@ -3,26 +3,34 @@ _target_: hwr_lightning.methods.lattice_lines.module.TextLinesMethod
 criterion: combined       # combined: Eq. 2. members: Eq. 3, a term for each member of a combiner
 candidates: 20            # classes kept for each pattern
 beam: 16                  # paths kept at each cut
-without: []               # groups of terms to switch off: language, geometry, segmentation
+without: []               # groups of terms to switch off: language, geometry, segmentation, pattern
 
-text: null                # plain text for the trigram and the training lines. null: wordfreq's Japanese words
+text: null                # plain text for the trigram and the training lines. null: the default text of data.language
 arpa: null                # a character model in ARPA form, in place of estimating one
 encoding: null            # of the `text` and `arpa` files, if they do not mark their own
 
 lines: null               # your own lines with transcripts: InkML, WPTT, JSON Lines
-composed_lines: 900       # from `data`. With `lines`, they only serve to find the character boundaries in those
+composed_lines: 1500      # from `data`. With `lines`, they only serve to find the character boundaries in those
 random_share: 0.1         # the fraction of composed lines that are random characters, so that unseen text stays readable
-layout:                   # in character heights
-  gap: [0.03, 0.45]       # the range of a line's mean gap
+vertical_share: 0.25      # the fraction that are columns
+layout:                   # in character heights. Each line's writer draws one value from each range
+  aspect: [0.42, 1.6]     # width over height
+  kana_size: [0.55, 1.1]  # of kana and letters, over their templates' size
+  gap: [-0.03, 0.5]       # the range of a line's mean gap
   gap_noise: 0.11         # a gap below 0 is an overlap
   size_noise: 0.1
   lift_noise: 0.05
   slope: 0.03
   drift: 0.03
+  aspect_noise: 0.12
+  slant: 0.08
+  spread: 0.25            # the most by which a character's components are pulled apart
+  run_on: 0.02            # the fraction of characters whose last stroke runs on into the next
+  late: 0.02              # and of those whose last stroke, or voicing mark, is added later
 
 tuning_lines: 250         # lines that the search decodes in each trial
 tuning:
   algorithm: genetic
   population: 16
-  generations: 12
+  generations: 8
   genes: {}               # to change a range, such as +model.tuning.genes.language={low:0.1,high:0.5}

@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -51,19 +51,12 @@ class LineReader(Scorer):
         check_line_size(ink)
         ink, sources = drop_doubled_starts(ink)
         boxes = stroke_boxes(ink)
-        readings = self.readings(ink, query)
-        spellings: dict[str, Reading] = {}
-        for characters, log_score in readings:
-            if len(spellings) < query.count:
-                spaced = with_blanks(join_voicing_marks(characters), boxes, query.vertical)
-                spellings.setdefault("".join(character.label for character in spaced), Reading(spaced, log_score))
-        odds = {text: math.exp(reading.log_score - readings[0].log_score) for text, reading in spellings.items()}
-        text, best = next(iter(spellings.items()))
-        return Line(
-            text,
-            [_as_captured(character, sources) for character in best.characters],
-            [Alternative(text, own / sum(odds.values())) for text, own in odds.items()],
-        )
+
+        def spell(characters: list[LineCharacter]) -> list[LineCharacter]:
+            return with_blanks(join_voicing_marks(characters), boxes, query.vertical)
+
+        line = as_line(self.readings(ink, query), query.count, spell)
+        return line._replace(characters=[_as_captured(character, sources) for character in line.characters])
 
     def register_trigram(self, bigrams: int, trigrams: int) -> None:
         """Make room for a trigram with this many entries, as buffers that have the names of its fields."""
@@ -78,6 +71,20 @@ class LineReader(Scorer):
     def load_trigram(self, trigram: Trigram) -> None:
         for name, table in trigram._asdict().items():
             self.get_buffer(name).copy_(torch.from_numpy(table))
+
+
+def as_line(
+    readings: Sequence[Reading], count: int, spell: Callable[[list[LineCharacter]], list[LineCharacter]]
+) -> Line:
+    """Up to `count` different texts, once `spell` has finished each. A text has the odds of its best reading."""
+    spellings: dict[str, Reading] = {}
+    for characters, log_score in readings:
+        if len(spellings) < count:
+            spelt = spell(characters)
+            spellings.setdefault("".join(character.label for character in spelt), Reading(spelt, log_score))
+    odds = {text: math.exp(reading.log_score - readings[0].log_score) for text, reading in spellings.items()}
+    text, best = next(iter(spellings.items()))
+    return Line(text, best.characters, [Alternative(text, own / sum(odds.values())) for text, own in odds.items()])
 
 
 def _as_captured(character: LineCharacter, sources: Sequence[Sequence[int]]) -> LineCharacter:

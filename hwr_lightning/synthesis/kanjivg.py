@@ -31,15 +31,16 @@ def characters() -> list[str]:
     return list(_files())
 
 
-@cache  # a run and its parts ask for the same ones
 def load(label: str, variants: bool) -> list[Template]:
     """The standard template of a character and, if asked for, its other forms and stroke orders."""
-    templates = []
-    for path in _files()[label][: None if variants else 1]:
-        strokes: list[np.ndarray] = []
-        tree = _component(ElementTree.fromstring(path.read_bytes())[0][0], strokes)
-        templates.append(Template(label, strokes, tree))
-    return templates
+    return [_read(label, path) for path in _files()[label][: None if variants else 1]]
+
+
+@cache  # a run and its parts ask for the same ones
+def _read(label: str, path: Path) -> Template:
+    strokes: list[np.ndarray] = []
+    tree = _component(ElementTree.fromstring(path.read_bytes())[0][0], strokes)
+    return Template(label, strokes, tree)
 
 
 def _component(group: Element, strokes: list[np.ndarray]) -> Component:

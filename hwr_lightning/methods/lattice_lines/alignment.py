@@ -3,6 +3,7 @@
 import numpy as np
 import torch
 
+from hwr_lightning.language.widths import fold_width
 from hwr_lightning.methods.lattice_lines.frame import LineFrame
 from hwr_lightning.methods.lattice_lines.lattice import spans_of
 from hwr_lightning.methods.lattice_lines.model import LineModel
@@ -17,7 +18,9 @@ def align(model: LineModel, frame: LineFrame, text: str) -> list[int] | None:
     bounds = np.r_[0, np.flatnonzero(may_cut(off_stroke_features(frame))) + 1, len(frame)]
     spans, measures = spans_of(frame, bounds)
     numbers, device = {label: index for index, label in enumerate(model.labels)}, model.temperature.device
-    wanted = torch.tensor([numbers.get(character, -1) for character in text], device=device)
+    wanted = torch.tensor(
+        [numbers.get(character, numbers.get(fold_width(character), -1)) for character in text], device=device
+    )
     classes = wanted.clamp_min(0).expand(len(spans), -1)
     scores = model.recognition(model.part("character").prepare(frame.pieces(bounds[spans])), classes)[0].mean(-1)
     scores = scores + 0.5 * model.geometry.terms(torch.from_numpy(measures).float().to(device), classes).sum(-1)

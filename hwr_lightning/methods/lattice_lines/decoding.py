@@ -1,44 +1,90 @@
-"""From a lattice to an answer: the best path's characters, and other texts that the line could be."""
+"""From a lattice to readings: the best path's characters, and other texts that the line could be."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
+from scipy.special import expit, logit, softmax
 
-from hwr_lightning.core.line import Alternative, Line, LineCharacter
-from hwr_lightning.core.voicing import join_voicing_marks
+from hwr_lightning.core.line import Alternative, LineCharacter
+from hwr_lightning.core.line_reader import Reading
 from hwr_lightning.language.ngram import Trigram
-from hwr_lightning.methods.lattice_lines.search import Lattice, Path, PathWeights, best_paths, substitutions, weigh
+from hwr_lightning.methods.lattice_lines import search
+from hwr_lightning.methods.lattice_lines.search import TERMS, History, Lattice, Path, PathWeights
+
+UNCALIBRATED = (1.0, 0.0, 0.0)  # the coefficients that leave a posterior as it is
+_POSTERIOR_SCALE = 0.5  # the terms are not independent, so their sum is too sure
+_ALTERNATIVES = 6  # for each character
 
 
-def decode(
-    lattice: Lattice, weights: PathWeights, trigram: Trigram, labels: Sequence[str], beam: int, count: int
-) -> Line:
-    """The best path, and up to `count` texts: other survivors of the beam, and changes of one character."""
-    scores = weigh(lattice, weights)
-    survivors = best_paths(lattice, scores, trigram, width=beam, count=beam)
-    best = survivors[0]
-    changes = substitutions(np.array(best.steps), lattice.classes, lattice.edges, scores, trigram)
+class Decoded(NamedTuple):
+    """survivors: best first. The rest is about the best one's characters.
+
+    changes: (characters, m), see `substitutions`. evidence: (characters, 3), the log-odds of each one's posterior,
+    its recognition score, and 1. The confidence is the sigmoid of a weighted sum of those.
+    """
+
+    survivors: list[Path]
+    changes: np.ndarray
+    evidence: np.ndarray
+
+
+def decode(lattice: Lattice, weights: PathWeights, trigram: Trigram, width: int, history: History | None) -> Decoded:
+    history = history or search.start_of_text(trigram)
+    scores = search.weigh(lattice, weights)
+    beam = search.search(lattice, scores, trigram, width, history)
+    survivors = search.surviving_paths(lattice, beam, width)
+    steps = np.array(survivors[0].steps)
+    changes = search.substitutions(steps, lattice.classes, lattice.edges, scores, trigram, history)
     changes = changes.clip(max=0)  # a better path that the beam lost must not outrank the answer
 
-    options = [Path(path.steps, path.score - best.score) for path in survivors]
-    options += _single_changes(best, changes, count)
-    alternatives = _alternatives(lattice, labels, options, count)
-    return Line(alternatives[0].text, _characters(lattice, labels, best, changes), alternatives)
+    among_paths = search.posteriors(lattice.spans, lattice.edges, scores, trigram, beam, _POSTERIOR_SCALE)[*steps.T]
+    among_classes = 1 / np.exp(_POSTERIOR_SCALE * changes).sum(1)  # this counts the classes that the beam dropped
+    posterior = np.minimum(among_paths, among_classes).clip(1e-4, 1 - 1e-4)
+    recognition = lattice.terms[*steps.T, len(TERMS)].clip(-30, 5)
+    return Decoded(survivors, changes, np.column_stack([logit(posterior), recognition, np.ones(len(steps))]))
 
 
-def _characters(lattice: Lattice, labels: Sequence[str], path: Path, changes: np.ndarray) -> list[LineCharacter]:
-    """A character's confidence is its softmax among the classes of the same pattern."""
+def readings(
+    lattice: Lattice, decoded: Decoded, labels: Sequence[str], calibration: np.ndarray, count: int
+) -> list[Reading]:
+    """The best path, then the beam's other survivors and the best changes of one character, by their scores."""
+    best, *survivors = decoded.survivors
+    confidences = expit(decoded.evidence @ calibration).tolist()
+    characters = [
+        character._replace(confidence=confidence).with_alternatives(_alternatives(lattice, labels, step, changes))
+        for character, step, changes, confidence in zip(
+            _characters(lattice, labels, best), best.steps, decoded.changes, confidences, strict=True
+        )
+    ]
+    others = [*survivors, *_single_changes(best, decoded.changes, count)] if count > 1 else []
+    others = sorted(others, key=lambda path: -path.score)[: 3 * count]  # some of them spell the same
+    return [Reading(characters, best.score), *(Reading(_characters(lattice, labels, p), p.score) for p in others)]
+
+
+def _characters(lattice: Lattice, labels: Sequence[str], path: Path) -> list[LineCharacter]:
+    sources = np.arange(lattice.bounds[-1]) if lattice.sources is None else lattice.sources
     characters = []
-    for (pattern, candidate), own_changes in zip(path.steps, changes, strict=True):
-        label = labels[lattice.classes[pattern, candidate]]
-        first_stroke, stop = lattice.bounds[lattice.spans[pattern]]
-        confidence = float(1 / np.exp(own_changes).sum())
-        characters.append(LineCharacter(label, list(range(first_stroke, stop)), confidence))
-    return join_voicing_marks(characters)
+    for pattern, candidate in path.steps:
+        first, stop = lattice.bounds[lattice.spans[pattern]]
+        strokes = sorted(set(sources[first:stop].tolist()))
+        characters.append(LineCharacter(labels[lattice.classes[pattern, candidate]], strokes, 1.0))
+    return characters
+
+
+def _alternatives(
+    lattice: Lattice, labels: Sequence[str], step: tuple[int, int], changes: np.ndarray
+) -> list[Alternative]:
+    """The chosen class, then the others for the same pattern that suit the line best."""
+    pattern, chosen = step
+    probabilities, found = softmax(changes), {}
+    for candidate in [chosen, *(-changes).argsort(kind="stable")[:_ALTERNATIVES].tolist()]:
+        found.setdefault(labels[lattice.classes[pattern, candidate]], float(probabilities[candidate]))
+    return [Alternative(*item) for item in found.items()]
 
 
 def _single_changes(best: Path, changes: np.ndarray, count: int) -> list[Path]:
-    """The best paths that differ from `best` in one class, with scores relative to it. changes: (characters, m)."""
+    """The best paths that differ from `best` in one class. changes: (characters, m)."""
     wanted = len(best.steps) + count  # each character's own class is among the best, and is no change
     paths = []
     for index in (-changes).argsort(axis=None, kind="stable")[:wanted].tolist():
@@ -47,21 +93,5 @@ def _single_changes(best: Path, changes: np.ndarray, count: int) -> list[Path]:
         if candidate != chosen:
             steps = best.steps.copy()
             steps[position] = (pattern, candidate)
-            paths.append(Path(steps, changes[position, candidate]))
+            paths.append(Path(steps, best.score + changes[position, candidate]))
     return paths
-
-
-def _alternatives(lattice: Lattice, labels: Sequence[str], paths: list[Path], count: int) -> list[Alternative]:
-    """Up to `count` different texts, best first. A text has the odds of its best path."""
-    odds: dict[str, float] = {}
-    for path in sorted(paths, key=lambda path: -path.score):
-        if len(odds) >= count:
-            break
-        odds.setdefault(_text(lattice, labels, path), float(np.exp(path.score)))
-    total = sum(odds.values())
-    return [Alternative(text, own / total) for text, own in odds.items()]
-
-
-def _text(lattice: Lattice, labels: Sequence[str], path: Path) -> str:
-    characters = [LineCharacter(labels[lattice.classes[step]], strokes=[], confidence=1.0) for step in path.steps]
-    return "".join(character.label for character in join_voicing_marks(characters))

@@ -1,7 +1,9 @@
 """Fitting a line model's pieces to lines whose character boundaries are known."""
 
 import itertools
+import warnings
 from collections.abc import Collection, Mapping, Sequence
+from difflib import SequenceMatcher
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,20 +16,35 @@ from hwr_lightning.errors import ConfigError
 from hwr_lightning.genetic import Gene, SearchSettings, Values, search
 from hwr_lightning.ink.batch import offsets, pack
 from hwr_lightning.ink.sample import Sample
+from hwr_lightning.language.widths import fold_width
 from hwr_lightning.methods.lattice_lines import geometry
+from hwr_lightning.methods.lattice_lines.decoding import UNCALIBRATED, decode
 from hwr_lightning.methods.lattice_lines.frame import LineFrame
 from hwr_lightning.methods.lattice_lines.model import LineModel
-from hwr_lightning.methods.lattice_lines.search import TERMS, PathWeights, best_paths, weigh
+from hwr_lightning.methods.lattice_lines.search import TERMS, Lattice, PathWeights, best_paths, weigh
 from hwr_lightning.methods.lattice_lines.segmentation import FEATURES, may_cut, off_stroke_features
+from hwr_lightning.synthesis.line_writers import ComposedLine
 
 _MOST_LIFTS = 5000  # the SVM's time grows with their square
 _GAMMA = 0.5 / FEATURES
 _PRIOR_SAMPLES = 3
-GROUPS = {"language": ["language"], "geometry": [*TERMS, "pair"], "segmentation": ["cut", "no_cut"]}
+_LEAST_MISTAKES = 20  # to calibrate on
+_MOST_PATTERNS = 120_000
+GROUPS = {
+    "language": ["language"],
+    "geometry": [*TERMS, "pair", "pattern"],
+    "segmentation": ["cut", "no_cut", "pattern"],
+    "pattern": ["pattern"],
+}
+_WEIGHTS = {"language": (0.6, 2.0), "pattern": (0.4, 2.5), "pair": (0.1, 0.8)}  # the ranges that are searched
+_OTHER_WEIGHTS = (0.1, 1.2)
 
 
 class KnownLine(NamedTuple):
-    """classes: (characters,), -1 for one that the model lacks. spans: (characters, 2), in strokes."""
+    """classes: (characters,), -1 for one that the model lacks.
+
+    spans: (characters, 2), in the frame's pieces; or empty, if the frame has no such run for every character.
+    """
 
     frame: LineFrame
     text: str
@@ -36,9 +53,23 @@ class KnownLine(NamedTuple):
 
     @classmethod
     def of(cls, line: Sample, numbers: Mapping[str, int]) -> "KnownLine":
-        bounds, text = offsets(np.array(line.lengths)), line.label or ""
-        classes = np.array([numbers.get(character, -1) for character in text])
-        return cls(LineFrame(pack([line.strokes])), text, classes, np.column_stack([bounds[:-1], bounds[1:]]))
+        """From a row that has its `lengths`."""
+        owners = np.arange(len(line.lengths or ())).repeat(line.lengths or 0).repeat(list(map(len, line.strokes)))
+        return cls.of_composed(ComposedLine(line, owners, vertical=False, aspect=1.0), numbers)
+
+    @classmethod
+    def of_composed(cls, line: ComposedLine, numbers: Mapping[str, int]) -> "KnownLine":
+        text = line.sample.label or ""
+        classes = np.array([numbers.get(character, numbers.get(fold_width(character), -1)) for character in text])
+        frame = LineFrame(pack([line.sample.strokes]), line.vertical, split=True, reorder=True)
+        owners = frame.owners(line.owners)
+        counts = np.bincount(owners, minlength=len(text))
+        bounds = offsets(counts) if counts.all() and (np.diff(owners) >= 0).all() else np.zeros(1, np.int64)
+        return cls(frame, text, classes, np.column_stack([bounds[:-1], bounds[1:]]))
+
+    def are_characters(self, lattice: Lattice) -> np.ndarray:
+        """(patterns,): which of a lattice's patterns are this line's characters."""
+        return (lattice.bounds[lattice.spans][:, None] == self.spans).all(2).any(1)
 
 
 def fit_cuts(lines: Sequence[KnownLine], seed: int) -> dict[str, Tensor]:
@@ -114,13 +145,51 @@ def centre_scores(model: LineModel, lines: Sequence[KnownLine]) -> None:
     model.score_offsets += torch.cat(scores).median(0).values
 
 
+def fit_patterns(model: LineModel, lines: Sequence[KnownLine], seed: int) -> None:
+    """Train the pattern classifier on the lattices of these lines."""
+    from sklearn.neural_network import MLPClassifier
+
+    assert model.patterns is not None
+    lattices, features = zip(*(model.lattice_and_features(line.frame) for line in lines), strict=True)
+    x = np.concatenate(features)[:_MOST_PATTERNS]
+    y = np.concatenate([line.are_characters(own) for line, own in zip(lines, lattices, strict=True)])[: len(x)]
+    tensors = {name: torch.zeros_like(values) for name, values in model.patterns.state_dict().items()}
+    if 0 < y.sum() < len(y):
+        mean, scale = x.mean(0), x.std(0).clip(0.05)
+        network = MLPClassifier([model.settings.sizes.hidden], alpha=0.1, learning_rate_init=0.004, random_state=seed)
+        with warnings.catch_warnings(action="ignore"):  # it is stopped after a fixed number of passes
+            network.set_params(batch_size=min(len(x), 400), max_iter=25).fit((x - mean) / scale, y)
+        (first, second), (first_bias, second_bias) = network.coefs_, network.intercepts_
+        values = [first.T / scale, first_bias - (mean / scale) @ first, second.T, second_bias]
+        tensors = {name: torch.tensor(own) for name, own in zip(tensors, values, strict=True)}
+    model.patterns.load_state_dict(tensors)
+
+
+def fit_calibration(model: LineModel, lines: Sequence[KnownLine], lattices: Sequence[Lattice]) -> np.ndarray:
+    """The coefficients of `Decoded.evidence`, by logistic regression on whether each character read is right."""
+    from sklearn.linear_model import LogisticRegression
+
+    evidence, is_right = [np.zeros((0, 3))], []
+    for line, lattice in zip(lines, lattices, strict=True):
+        decoded = decode(lattice, model.path_weights, model.trigram, model.settings.beam, None)
+        answer = [lattice.classes[step] for step in decoded.survivors[0].steps]
+        blocks = SequenceMatcher(None, line.classes.tolist(), answer, autojunk=False).get_matching_blocks()
+        right = {place for _, start, size in blocks for place in range(start, start + size)}
+        evidence.append(decoded.evidence)
+        is_right += [place in right for place in range(len(answer))]
+    if not _LEAST_MISTAKES <= is_right.count(False) <= len(is_right) - _LEAST_MISTAKES:
+        return np.array(UNCALIBRATED)
+    fitted = LogisticRegression().fit(np.concatenate(evidence)[:, :2], is_right)
+    return np.r_[fitted.coef_[0], fitted.intercept_]
+
+
 class WeightSearch:
     """The genetic search for the path weights, on lattices that are built once. The fitness is the accurate rate."""
 
     def __init__(self, model: LineModel, lines: Sequence[KnownLine], merged: Mapping[str, str]) -> None:
         self.model, self.lines, self.merged = model, lines, merged
         self.lattices = [model.lattice(line.frame) for line in lines]
-        self.names = [*TERMS, *model.recognisers, "language", "pair"]
+        self.names = [*model.terms, "language", "pair"]
 
     def weights(self, values: Values) -> np.ndarray:
         """Rows for `PathWeights.of`. A term's gene is its λ1, and its `_growth` is λ2 / λ1. Absent genes are 0."""
@@ -131,9 +200,10 @@ class WeightSearch:
     def genes(self, without: Collection[str]) -> dict[str, Gene]:
         off = set(itertools.chain.from_iterable(GROUPS[group] for group in without))
         names = [name for name in self.names if name not in off]
-        genes = {name: Gene(low=0.1, high=2.5, log=True) for name in [*names, "cut", "no_cut"] if name not in off}
+        ranges = {name: _WEIGHTS.get(name, _OTHER_WEIGHTS) for name in [*names, "cut", "no_cut"] if name not in off}
+        genes = {name: Gene(low=low, high=high, log=True) for name, (low, high) in ranges.items()}
         del genes[self.model.recognisers[0]]
-        return genes | {f"{name}_growth": Gene(low=0, high=0.3) for name in names} | {"bias": Gene(low=-5, high=15)}
+        return genes | {f"{name}_growth": Gene(low=0, high=0.15) for name in names} | {"bias": Gene(low=0, high=14)}
 
     def count(self, rows: np.ndarray) -> LineCounts:
         weights, trigram, total = PathWeights.of(rows), self.model.trigram, LineCounts()
@@ -145,7 +215,8 @@ class WeightSearch:
                 [lattice.bounds[lattice.spans[p, 0]] for p, _ in steps],
             )
             truth = [self.merged.get(character, character) for character in line.text]
-            total = total.plus(count_errors(truth, answer, line.spans[1:, 0].tolist(), cuts[1:]))
+            true_cuts = line.spans[1:, 0].tolist() if len(line.spans) else None
+            total = total.plus(count_errors(truth, answer, true_cuts, cuts[1:]))
         return total
 
     def run(self, settings: SearchSettings, without: Collection[str], seed: int, log: Path | None = None) -> np.ndarray:

@@ -1,41 +1,88 @@
-"""A line's own coordinates: x along it and y from its centre line, both in character heights."""
+"""A line's own coordinates: x along it and y from its centre line, both in character heights.
+
+A column is turned to lie like a row, so that everything after this file serves both.
+"""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from hwr_lightning.errors import InkError
-from hwr_lightning.ink.batch import InkBatch
+from hwr_lightning.ink.batch import InkBatch, offsets, ranges
 from hwr_lightning.ink.clean import clean
+from hwr_lightning.ink.line import MAX_LINE_STROKES, check_line_size, estimate_aspect, stroke_boxes, typical_stroke
+from hwr_lightning.methods.lattice_lines.pieces import Pieces, in_reading_order, split_at_ligatures, whole_strokes
 
-MAX_LINE_STROKES = 3000
+__all__ = ["BOTTOM", "LEFT", "MAX_LINE_STROKES", "RIGHT", "TOP", "LineFrame", "lying"]
+
 LEFT, TOP, RIGHT, BOTTOM = range(4)
-_NEIGHBOURS = 32  # strokes either way in writing order, so that the work is linear
+_NEIGHBOURS = 32  # strokes either way, so that the work is linear
+_LATE_IN_A_ROW, _LATE_IN_A_COLUMN = 0.45, 1.0  # how far back the pen must go; within a character it often goes up
+
+
+def lying(ink: InkBatch) -> InkBatch:
+    """The ink turned a quarter anticlockwise, so that the top of a column is on the left."""
+    return ink._replace(points=ink.points[:, ::-1] * (1, -1))
 
 
 class LineFrame:
-    """The ink of one left-to-right line, with its slope and drift taken out.
+    """The ink of one line as a row of pieces, with the writer's aspect, slope and drift taken out.
 
-    boxes: (strokes, 4). starts, ends: (strokes, 2), where the pen came down and went up.
+    A piece is a stroke or, with `split`, one side of a stroke that may run on into the next character. With
+    `reorder`, a stroke that was added late stands among the pieces that lie round it.
+
+    ink: upright and unstretched, in the order of writing. sources: (pieces,), each one's stroke in that.
+    boxes: (pieces, 4). starts, ends: (pieces, 2), where the pen came down and went up.
     """
 
-    def __init__(self, ink: InkBatch) -> None:
-        if (count := len(ink.strokes) - 1) > MAX_LINE_STROKES:
-            raise InkError(f"{count:,} strokes; the limit for one line is {MAX_LINE_STROKES:,}, so split it")
-        self.ink = ink = clean(ink, drop_repeats=False)
-        first, last = ink.strokes[:-1], ink.strokes[1:] - 1
-        boxes = np.hstack([np.minimum.reduceat(ink.points, first), np.maximum.reduceat(ink.points, first)])
+    def __init__(
+        self,
+        ink: InkBatch,
+        vertical: bool = False,
+        aspect: float | None = None,
+        split: bool = False,
+        reorder: bool = False,
+    ) -> None:
+        check_line_size(ink)
+        ink = clean(ink, drop_repeats=False)
+        self.vertical = vertical
+        self.aspect = estimate_aspect(ink) if aspect is None else aspect
+        self.ink = ink._replace(points=ink.points / (self.aspect, 1))
+        row = lying(self.ink) if vertical else self.ink
+
+        height = _height_and_middle(stroke_boxes(row))[0]
+        pieces = split_at_ligatures(row, height) if split else whole_strokes(row)
+        if reorder:
+            pieces = in_reading_order(pieces, row, height * (_LATE_IN_A_COLUMN if vertical else _LATE_IN_A_ROW))
+        self._pieces: Pieces = pieces
+        self.sources = pieces.sources
+
+        boxes = pieces.boxes(row)
         height, middle = _height_and_middle(boxes)
-        origin = np.column_stack([np.full(count, boxes[:, LEFT].min()), middle])
+        origin = np.column_stack([np.full(len(boxes), boxes[:, LEFT].min()), middle])
         self.boxes = (boxes - np.tile(origin, 2)) / height
-        self.starts, self.ends = (ink.points[first] - origin) / height, (ink.points[last] - origin) / height
+        self.starts = (row.points[pieces.first] - origin) / height
+        self.ends = (row.points[pieces.last] - origin) / height
 
     def __len__(self) -> int:
         return len(self.boxes)
 
+    @property
+    def ligatures(self) -> np.ndarray:
+        """(pieces + 1,): whether the pen stayed down on its way to each piece."""
+        return np.r_[False, np.diff(self.sources) == 0, False]
+
+    def owners(self, of_points: np.ndarray) -> np.ndarray:
+        """(pieces,): from a number for each point of the ink, that of each piece's middle point."""
+        return of_points[(self._pieces.first + self._pieces.last) // 2]
+
     def pieces(self, spans: np.ndarray) -> InkBatch:
-        """The ink of each (first stroke, stop) as a sample."""
-        bounds = InkBatch(self.ink.points, self.ink.strokes, spans.ravel())
-        return bounds.take(2 * np.arange(len(spans)))
+        """The ink of each (first piece, stop) as a sample, as it was written: in that order, and with its ligatures."""
+        first, last, sources = self._pieces
+        chosen, sample = ranges(*spans.T), np.arange(len(spans)).repeat(spans[:, 1] - spans[:, 0])
+        chosen = chosen[np.lexsort((first[chosen], sample))]
+        begins = np.r_[True, (np.diff(sources[chosen]) != 0) | (np.diff(sample) != 0)]
+        starts, stops = first[chosen[begins]], last[chosen[np.roll(begins, -1)]] + 1
+        points = self.ink.points[ranges(starts, stops)]
+        return InkBatch(points, offsets(stops - starts), offsets(np.bincount(sample[begins])))
 
 
 def _around(values: np.ndarray) -> np.ndarray:
@@ -48,8 +95,7 @@ def _height_and_middle(boxes: np.ndarray) -> tuple[float, np.ndarray]:
 
     The longest strokes give a first scale. The ink within that of each stroke then gives a local top and bottom.
     """
-    sizes = (boxes[:, 2:] - boxes[:, :2]).max(1)
-    scale = float(np.percentile(sizes[sizes > 0], 90)) if sizes.any() else 1.0
+    scale = typical_stroke(boxes)
     x = (boxes[:, LEFT] + boxes[:, RIGHT]) / 2
     apart = np.nan_to_num(abs(_around(x) - x[:, None]), nan=np.inf)
     tops = np.where(apart <= 0.7 * scale, _around(boxes[:, TOP]), np.inf).min(1)

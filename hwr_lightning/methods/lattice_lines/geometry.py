@@ -1,16 +1,23 @@
 """What size and place say about a character: they tell っ from つ, and 。 from o."""
 
+from typing import Protocol
+
 import numpy as np
 import torch
 from torch import Tensor, nn
 
-from hwr_lightning.methods.lattice_lines.frame import BOTTOM, LEFT, RIGHT, TOP, LineFrame
+from hwr_lightning.methods.lattice_lines.frame import BOTTOM, LEFT, RIGHT, TOP
 
 WIDTH, HEIGHT, INNER_GAP, MIDDLE, START, STOP = range(6)
 OWN = 4  # the first four describe a pattern by itself
 
 
-def measure(frame: LineFrame, spans: np.ndarray) -> np.ndarray:
+class HasBoxes(Protocol):
+    @property
+    def boxes(self) -> np.ndarray: ...
+
+
+def measure(frame: HasBoxes, spans: np.ndarray) -> np.ndarray:
     """(patterns, 6) for each (first stroke, stop). INNER_GAP is the widest stretch of x that none of its ink covers."""
     rows = spans[:, :1] + np.arange((spans[:, 1] - spans[:, 0]).max())
     boxes = frame.boxes[np.minimum(rows, spans[:, 1:] - 1)]

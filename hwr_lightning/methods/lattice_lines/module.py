@@ -1,33 +1,35 @@
 """The string recogniser of Zhu, Gao and Nakagawa (2011), section II."""
 
-from typing import Literal
+import json
+from typing import Any, Literal, cast
 
 import torch
 from pydantic import Field
 
 from hwr_lightning.core import training_lines as line_data
 from hwr_lightning.core.direct_module import DirectMethod
+from hwr_lightning.core.kinds import build
+from hwr_lightning.core.line_reader import LineQuery
 from hwr_lightning.core.metrics import LineRates
 from hwr_lightning.core.module import Task
 from hwr_lightning.core.scorer import Scorer
 from hwr_lightning.genetic import SearchSettings
 from hwr_lightning.ink.batch import pack
-from hwr_lightning.methods.lattice_lines.building import LineSplit, build_model, template_geometry, with_boundaries
-from hwr_lightning.methods.lattice_lines.fitting import WeightSearch
-from hwr_lightning.methods.lattice_lines.frame import LineFrame
+from hwr_lightning.methods.lattice_lines.building import LineSplit, build_model, class_shapes, with_boundaries
+from hwr_lightning.methods.lattice_lines.fitting import KnownLine, WeightSearch, fit_calibration
 from hwr_lightning.methods.lattice_lines.model import LineModel, LineModelSettings
 
 
 class TextLinesTrainConfig(LineModelSettings, line_data.LineSources):
     """See conf/model/text_lines.yaml for each key."""
 
-    without: list[Literal["language", "geometry", "segmentation"]] = Field(default_factory=list)
+    without: list[Literal["language", "geometry", "segmentation", "pattern"]] = Field(default_factory=list)
     tuning: SearchSettings = SearchSettings()
 
 
 class TextLinesMethod(DirectMethod):
-    """The trigram, geometry and SVM decide the model's shape, so they are fitted when the method is made. The one
-    epoch searches for the path weights. Fine-tuning tunes the character model, and fits the rest again.
+    """The trigram, geometry and classifiers decide the model's shape, so they are fitted when the method is made.
+    The one epoch searches for the path weights. Fine-tuning tunes the character model, and fits the rest again.
     """
 
     settings_type = TextLinesTrainConfig
@@ -38,16 +40,23 @@ class TextLinesMethod(DirectMethod):
         data = task.data
         task.start_as(LineModel)
         character = task.part("character", Scorer)  # type: ignore[type-abstract]
-        trigram, unseen_text, credits = line_data.language(settings, data.labels, data.seed)
+        character.optimize_for_inference()
+        trigram, unseen_text, credits = line_data.language(settings, data.labels, data.seed, data.settings.language)
+        numbers = {label: index for index, label in enumerate(data.labels)}
 
-        composed = [c.sample for c in line_data.composed_lines(data, settings, unseen_text) if c.sample.lengths]
-        lines = LineSplit(composed, data.labels, settings.tuning_lines)
-        model = build_model(task, settings, character, trigram, lines, prior=template_geometry(data))
+        composed = line_data.composed_lines(data, settings, unseen_text)
+        known = [(line.sample, KnownLine.of_composed(line, numbers)) for line in composed]
+        lines, shapes = LineSplit(known, settings.tuning_lines), class_shapes(data)
+        model = build_model(task, settings, character, trigram, lines, shapes)
         data.descriptions["lines"] = "lines composed from single characters"
         if settings.lines:  # the model from composed lines finds the boundaries in the user's own
             own = with_boundaries(model, line_data.own_lines(data, settings))
-            lines = LineSplit(own, data.labels, settings.tuning_lines)
-            model = build_model(task, settings, character, trigram, lines, prior=model.geometry.means.numpy())
+            columns = [line for line in lines.shaping if line.frame.vertical]
+            lines = LineSplit([(line, KnownLine.of(line, numbers)) for line in own], settings.tuning_lines)
+            lines.shaping += columns[: len(lines.shaping) // 4]  # the user's lines are all taken as rows
+            model = build_model(
+                task, settings, character, trigram, lines, shapes._replace(rows=model.geometry.means.numpy())
+            )
             data.descriptions["lines"] = "lines from files, whose writers may also be in training"
         data.val_lines = lines.validation
 
@@ -60,16 +69,25 @@ class TextLinesMethod(DirectMethod):
         self.line_rates = LineRates(data.merged)
 
     def estimate(self) -> None:
-        weights = None
+        model, fitted = self.model, None
         if self.trainer.is_global_zero:
-            search = WeightSearch(self.model, self.tuning_lines, self.data.merged)
+            search = WeightSearch(model, self.tuning_lines, self.data.merged)
             weights = search.run(self.settings.tuning, self.settings.without, self.data.seed, self.tuning_log)
-        self.model.weights.copy_(torch.tensor(self.trainer.strategy.broadcast(weights), dtype=torch.float32))
+            model.weights.copy_(torch.from_numpy(weights).float())
+            fitted = weights, fit_calibration(model, self.tuning_lines, search.lattices)
+        fitted = self.trainer.strategy.broadcast(fitted)
+        assert fitted is not None
+        for tensor, values in zip((model.weights, model.get_buffer("calibration")), fitted, strict=True):
+            tensor.copy_(torch.from_numpy(values).float())
+
+    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        """A checkpoint holds the finished model, whose sizes an earlier release may have fitted otherwise."""
+        super().on_load_checkpoint(checkpoint)
+        self.model = cast(LineModel, build(json.loads(checkpoint["hwr"]["model"])))
 
     def on_validation_epoch_end(self) -> None:
         super().on_validation_epoch_end()
         for sample in self.data.val_lines[self.global_rank :: self.trainer.world_size]:
-            lattice = self.model.lattice(LineFrame(pack([sample.strokes])))
-            self.line_rates.update(sample, self.model.read(lattice))
+            self.line_rates.update(sample, self.model.read_line(pack([sample.strokes]), LineQuery()))
         self.log_dict({f"val/{name}": value for name, value in self.line_rates.compute().items()})
         self.line_rates.reset()

@@ -16,6 +16,7 @@ class Lattice(NamedTuple):
     bounds: (segments + 1,), the stroke at which each primitive segment starts. spans: (patterns, 2), in segments.
     classes: (patterns, m). terms: (patterns, m, terms). edges: (patterns, m, 3), see `Geometry.edges`.
     cuts: (patterns, 2), the log-probability of a cut where it starts, and of no cut anywhere inside it.
+    sources: if the bounds count a frame's pieces, the stroke that each of those is in.
     """
 
     bounds: np.ndarray
@@ -24,6 +25,7 @@ class Lattice(NamedTuple):
     terms: np.ndarray
     edges: np.ndarray
     cuts: np.ndarray
+    sources: np.ndarray | None = None
 
 
 class PathWeights(NamedTuple):
@@ -64,9 +66,31 @@ def weigh(lattice: Lattice, weights: PathWeights) -> Scores:
     )
 
 
+class Beam(NamedTuple):
+    """What `_beam` returns."""
+
+    totals: np.ndarray
+    nodes: np.ndarray
+
+
+History = tuple[int, int]  # the trigram's two symbols before the line
+
+
+def start_of_text(trigram: Trigram) -> History:
+    return len(trigram.unigrams) - 1, len(trigram.unigrams) - 1
+
+
 def best_paths(lattice: Lattice, scores: Scores, trigram: Trigram, width: int, count: int = 1) -> list[Path]:
     """Up to `count` of the paths that survive a beam of `width` at each cut, best first."""
-    totals, nodes = _beam(lattice.spans, lattice.classes, lattice.edges, scores, trigram, width)
+    return surviving_paths(lattice, search(lattice, scores, trigram, width, start_of_text(trigram)), count)
+
+
+def search(lattice: Lattice, scores: Scores, trigram: Trigram, width: int, history: History) -> Beam:
+    return Beam(*_beam(lattice.spans, lattice.classes, lattice.edges, scores, trigram, width, history))
+
+
+def surviving_paths(lattice: Lattice, beam: Beam, count: int) -> list[Path]:
+    totals, nodes = beam
     paths = []
     for last in (-totals[-1]).argsort(kind="stable")[:count].tolist():
         steps, cut, place = [], len(totals) - 1, last
@@ -88,16 +112,21 @@ def _pair(edges: np.ndarray, p: int, j: int, q: int, k: int) -> float:
 
 @kernel
 def _beam(
-    spans: np.ndarray, classes: np.ndarray, edges: np.ndarray, scores: Scores, trigram: Trigram, width: int
+    spans: np.ndarray,
+    classes: np.ndarray,
+    edges: np.ndarray,
+    scores: Scores,
+    trigram: Trigram,
+    width: int,
+    history: History,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Per cut and place in its beam: the total, and (class before last, last class, pattern, candidate, place before).
 
     Paths that end with the same two classes and the same pattern have the same future, so only the best is kept.
     """
-    edge = len(trigram.unigrams) - 1
     totals = np.full((spans[-1, 1] + 1, width), -np.inf)
     nodes = np.full((len(totals), width, 5), -1, np.int64)
-    totals[0, 0], nodes[0, 0, 0], nodes[0, 0, 1] = 0, edge, edge
+    totals[0, 0], nodes[0, 0, 0], nodes[0, 0, 1] = 0, history[0], history[1]
     for p in range(len(spans)):
         start, stop = spans[p, 0], spans[p, 1]
         worst = totals[stop].argmin()
@@ -127,11 +156,18 @@ def _beam(
 
 @kernel
 def substitutions(
-    steps: np.ndarray, classes: np.ndarray, edges: np.ndarray, scores: Scores, trigram: Trigram
+    steps: np.ndarray,
+    classes: np.ndarray,
+    edges: np.ndarray,
+    scores: Scores,
+    trigram: Trigram,
+    history: History | None = None,
 ) -> np.ndarray:
     """(characters, m): how a path's score changes if one character takes another of its pattern's classes."""
     n, edge = len(steps), len(trigram.unigrams) - 1
     text = np.full(n + 2, edge)
+    if history is not None:
+        text[0], text[1] = history
     for i in range(n):
         text[i + 2] = classes[steps[i, 0], steps[i, 1]]
     changes = np.empty((n, classes.shape[1]))
@@ -149,3 +185,39 @@ def substitutions(
         text[i + 2] = classes[p, chosen]
         changes[i] -= changes[i, chosen]
     return changes
+
+
+@kernel
+def posteriors(
+    spans: np.ndarray, edges: np.ndarray, scores: Scores, trigram: Trigram, beam: Beam, scale: float
+) -> np.ndarray:
+    """(patterns, m): the probability that the line has each candidate, by forward-backward over the beam's nodes.
+
+    It sums over every path through those nodes, whatever its segmentation, with the scores times `scale`.
+    """
+    totals, nodes = beam
+    cuts, width = totals.shape
+    arcs = np.full((cuts, width, width), -np.inf)  # into each node, from each at the cut where its pattern starts
+    forward, backward = np.full((cuts, width), -np.inf), np.full((cuts, width), -np.inf)
+    forward[0, 0], backward[-1] = 0, 0
+    for stop in range(1, cuts):
+        for node in np.flatnonzero(totals[stop] > -np.inf):
+            b, c, p, j, _ = nodes[stop, node]
+            start = spans[p, 0]
+            for before in range(width):
+                a, last, q, k, _ = nodes[start, before]
+                if last == b and forward[start, before] > -np.inf:
+                    arc = scores.own[p, j] + scores.language[p] * log_probability(trigram, a, b, c)
+                    arc += scores.pair[p] * _pair(edges, q, k, p, j) if q >= 0 else 0.0
+                    arcs[stop, node, before] = scale * arc
+                    forward[stop, node] = np.logaddexp(forward[stop, node], forward[start, before] + scale * arc)
+    best = forward[-1].max()
+    total, result = best + np.log(np.exp(forward[-1] - best).sum()), np.zeros(scores.own.shape)
+    for stop in range(cuts - 1, 0, -1):
+        for node in np.flatnonzero(forward[stop] + backward[stop] > -np.inf):
+            p, j = nodes[stop, node, 2], nodes[stop, node, 3]
+            result[p, j] += np.exp(forward[stop, node] + backward[stop, node] - total)
+            for before in np.flatnonzero(arcs[stop, node] > -np.inf):
+                onward = arcs[stop, node, before] + backward[stop, node]
+                backward[spans[p, 0], before] = np.logaddexp(backward[spans[p, 0], before], onward)
+    return result

@@ -16,6 +16,7 @@ from hwr_lightning.methods.lattice_lines.frame import LineFrame
 from hwr_lightning.methods.lattice_lines.lattice import cut_terms
 from hwr_lightning.methods.lattice_lines.segmentation import CutClassifier, may_cut, off_stroke_features
 from hwr_lightning.synthesis import kanjivg
+from hwr_lightning.synthesis.line_writers import LineStyle, write_line
 from hwr_lightning.synthesis.lines import Layout, compose, place_in_square
 from tests.formats import layouts
 from tests.methods.lattice_lines.test_search import ARPA
@@ -60,6 +61,53 @@ def test_size_place_and_gaps_tell_look_alikes_apart_at_any_scale(reader, text, s
     assert all(0 < c.confidence <= 1 for c in line.characters) and sum(
         a.probability for a in line.alternatives
     ) == pytest.approx(1)
+
+
+@pytest.mark.parametrize("stretch", [0.45, 1.7])
+def test_narrow_and_wide_hands_read_alike(reader, stretch):
+    assert reader.recognize_line([s * (stretch, 1) for s in line_of("林木明日月").strokes]).text == "林木明日月"
+
+
+def test_a_late_stroke_a_run_on_stroke_and_doubled_starts_keep_their_numbers(reader):
+    strokes = line_of("木日月明").strokes
+    late = reader.recognize_line([*strokes[:3], *strokes[4:], strokes[3]])
+    assert late.text == "木日月明" and late.characters[0].strokes == [0, 1, 2, 19]
+    run_on = reader.recognize_line([*strokes[:7], np.concatenate(strokes[7:9]), *strokes[9:]])
+    assert run_on.text == "木日月明" and run_on.characters[1].strokes[-1] == 7 == run_on.characters[2].strokes[0]
+    doubled = reader.recognize_line([part for stroke in strokes for part in (stroke[:1], stroke)])
+    assert doubled.characters[1].strokes == list(range(8, 16))
+
+
+def test_a_pattern_with_both_sides_of_a_split_stroke_gets_the_stroke_back():
+    strokes = line_of("木日").strokes
+    ink = pack([[*strokes[1:3], np.concatenate(strokes[3:5]), *strokes[5:], strokes[0]]])
+    frame = LineFrame(ink, split=True, reorder=True)
+    assert frame.ligatures.any() and (np.diff(frame.sources) < 0).any()
+    whole = frame.pieces(np.array([[0, len(frame)]]))
+    assert all(np.array_equal(*pair) for pair in zip(whole, frame.ink, strict=True))
+
+
+def test_a_column(reader):
+    inks = pack([kanjivg.load(character, False)[0].strokes for character in "明日林。月"])
+    style = LineStyle(**TIDY.model_dump(), aspect=(1, 1), aspect_noise=0, run_on=0, late=0)
+    column = write_line("明日林。月", inks, style, np.random.default_rng(0), vertical=True).sample
+    assert reader.recognize_line(column.strokes, vertical=True).text == "明日林。月"
+
+
+def test_only_restricts_a_line_and_each_character_has_alternatives(reader):
+    strokes = line_of("林日").strokes
+    assert reader.recognize_line(strokes, only="木月").text == "木木月"
+    for character in reader.recognize_line(strokes).characters:
+        label, _, _ = character
+        assert character.alternatives[0].text == label and len(character.alternatives) > 1
+
+
+def test_context_decides_between_equal_shapes(folder, tmp_path):
+    (tmp_path / "text.txt").write_text("木つ\n日っ\n" * 200)
+    settings = [f"data.classes={LABELS}", f"model.text={tmp_path}/text.txt", "model.without=[geometry]"]
+    train(tmp_path / "run", "text_lines", *settings, f"parts.character.file={folder}/parts/character/model.hwr")
+    reader, strokes = Recognizer.load(tmp_path / "run/model.hwr"), line_of("つ").strokes
+    assert [reader.recognize_line(strokes, context=context).text for context in "木日"] == ["つ", "っ"]
 
 
 def test_a_voicing_mark_written_apart_joins_its_kana():

@@ -5,11 +5,20 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
+from scipy.special import softmax
 
 from hwr_lightning import InkError
 from hwr_lightning.core.line_errors import count_errors
 from hwr_lightning.language import ngram
-from hwr_lightning.methods.lattice_lines.search import Lattice, PathWeights, best_paths, substitutions, weigh
+from hwr_lightning.methods.lattice_lines.search import (
+    Lattice,
+    PathWeights,
+    best_paths,
+    posteriors,
+    search,
+    substitutions,
+    weigh,
+)
 
 LABELS = "abcd"
 TRIGRAM = ngram.estimate(ngram.encode("abcab\nabb cab?aab", LABELS), 4)
@@ -100,6 +109,13 @@ def test_a_wide_beam_equals_exhaustive_search(seed, segments):
         np.array(changed) - found.score,
         atol=1e-4,
     )
+    expected = np.zeros(classes.shape)
+    for steps, probability in zip(
+        every, softmax([0.5 * equation_two(lattice, weights, s) for s in every]), strict=True
+    ):
+        expected[*np.transpose(steps)] += probability
+    beam = search(lattice, scores, TRIGRAM, 64, (4, 4))
+    np.testing.assert_allclose(posteriors(spans, lattice.edges, scores, TRIGRAM, beam, 0.5), expected, atol=1e-5)
 
 
 def test_rates():
