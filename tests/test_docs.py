@@ -13,6 +13,7 @@ METHOD_PAGES = sorted((ROOT / "docs" / "methods").glob("*.md"))
 
 LINK = re.compile(r"\]\(([^)\s]+)\)")
 SOURCE_FILE = re.compile(r"[\w./]+\.py\b")
+FOLDER = re.compile(r"`(hwr_lightning/[\w/]+)/`")
 CODE_NAME = re.compile(r"`(?:[\w/]+\.py::?)?([A-Za-z_][\w.]*)(?<!\.py)`")
 EQUATION_HEADER = re.compile(r"\|.*\b(paper|equation|eq\.).*\|.*\b(file|function|code)", re.IGNORECASE)
 
@@ -62,8 +63,11 @@ def definitions(source):
 
 
 def missing_code(page):
-    """A row's files are its links or, if it has none, the package's files whose paths end as written."""
-    missing = []
+    """A row's files are its links or, if it has none, the package's files whose paths end as written.
+
+    A row without files writes `module.name`, for a module in the folder that the page names.
+    """
+    missing, folder = [], FOLDER.search(prose(page))
     for row in equation_rows(page):
         found = {link: [page.parent / link] for link in LINK.findall(row) if link.endswith(".py")}
         if not found:
@@ -71,6 +75,9 @@ def missing_code(page):
         missing += [name for name, paths in found.items() if not any(path.is_file() for path in paths)]
         sources = [path for paths in found.values() for path in paths if path.is_file()]
         defined = set().union(*map(definitions, sources))
+        if folder and not found:
+            modules = (ROOT / folder[1]).glob("*.py")
+            defined = {f"{module.stem}.{name}" for module in modules for name in definitions(module)}
         missing += [name for name in CODE_NAME.findall(row) if name not in defined]
     return missing
 

@@ -14,7 +14,7 @@ from torch import Tensor
 from hwr_lightning.compat import keep_released_members
 from hwr_lightning.core.metrics import Calibration, TopK
 from hwr_lightning.core.scorer import CHECKPOINT_VERSION, Scorer
-from hwr_lightning.core.scribble_detector import ScribbleDetector
+from hwr_lightning.core.scribble_detector import FEWEST_SAMPLES, ScribbleDetector
 from hwr_lightning.core.stored_prior import StoredPrior
 from hwr_lightning.data.loading import Batch, SamplerConfig
 from hwr_lightning.data.module import InkData
@@ -75,6 +75,17 @@ class Task:
         """All parts, of any kind."""
         return {name: self.part(name, Scorer) for name in self.parts}  # type: ignore[type-abstract]
 
+    def kept_temperature(self) -> float | None:
+        """That of the model that is being fine-tuned, if the validation ink cannot stand for its classes.
+
+        A few samples give a high temperature, at which the prior would outweigh the shapes.
+        """
+        if self.start is None:
+            return None
+        targets = self.data.val.targets
+        is_enough = len(targets) >= FEWEST_SAMPLES and 2 * len(np.unique(targets)) >= len(self.data.labels)
+        return None if is_enough else float(self.start.temperature)
+
     def trained_classes(self) -> Tensor:
         """(classes,): which of them have training samples."""
         return torch.from_numpy(np.bincount(self.data.train.targets, minlength=len(self.data.labels)) > 0)
@@ -103,6 +114,7 @@ class Method(LightningModule):
         self.accuracy = TopK(torch.tensor(groups))
         self.exact_accuracy = TopK(torch.arange(len(groups))) if task.data.merged else None
         self.calibration = Calibration()
+        self._kept_temperature = task.kept_temperature()
         self.scribble_detector: ScribbleDetector | None = None  # it comes with the model's prior
 
     @classmethod
@@ -137,6 +149,8 @@ class Method(LightningModule):
     def on_validation_epoch_end(self) -> None:
         calibration = self.calibration.compute()
         self.calibration.reset()
+        if self._kept_temperature is not None:
+            calibration["temperature"] = self.model.temperature.new_tensor(self._kept_temperature)
         self.model.temperature.copy_(calibration["temperature"])
         if self.scribble_detector:
             self.scribble_detector.fit(self.model)

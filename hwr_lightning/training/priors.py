@@ -32,7 +32,6 @@ _REPEATERS, _REPEATER_ALONE = frozenset("ー々"), 0.01  # they lengthen or repe
 _CAPITALS = 0.2  # of the Latin letters
 _UNLESS_SMALL = -4.5
 _TEXT_WEIGHT, _FILES_WEIGHT = 0.8, 1.0
-_COMMON = 90  # the percentile of frequency that a class gets when fine-tuning adds it
 _MEASURED = 6  # samples of a class, for the length of its trace
 
 
@@ -136,12 +135,12 @@ def _log_frequencies(targets: np.ndarray, classes: int) -> np.ndarray:
 
 
 def _extended(old: Arrays, classes: int) -> Arrays:
-    """The arrays for more classes. A class that the user adds is one that they write, so it counts as common."""
+    """The arrays for more classes. A new class gets the mean frequency: with more, it would take others' ink."""
     known = len(old["log_frequencies"])
-    common, learnt = (np.percentile(old[name], _COMMON) for name in ("log_frequencies", "learnt"))
-    fills = {"log_frequencies": common, "learnt": learnt, "unless_small": 0, "log_lengths": 0}
+    mean, learnt = (np.log(np.exp(old[name]).mean()) for name in ("log_frequencies", "learnt"))
+    fills = {"log_frequencies": mean, "learnt": learnt, "unless_small": 0, "log_lengths": 0}
     arrays = {name: np.r_[old[name], np.full(classes - known, fill)] for name, fill in fills.items()}
-    unigrams = np.insert(old["unigrams"], known, np.tile([common, 0], (classes - known, 1)), axis=0)
+    unigrams = np.insert(old["unigrams"], known, np.tile([mean, 0], (classes - known, 1)), axis=0)
     renumbered = np.r_[np.arange(known), classes]  # the edge stays the last symbol
     for name, order in (("bigram_keys", 2), ("trigram_keys", 3)):
         symbols = np.unravel_index(old[name], (known + 1,) * order)

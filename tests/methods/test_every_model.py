@@ -53,7 +53,10 @@ def test_batches_answer_like_single_samples(model):
     recognizer, samples = Recognizer(model), [s.strokes for s in synthetic(writers=7).samples(CLASSES)]
     for strokes, candidates in zip(samples, recognizer.recognize_batch(samples, top_k=99), strict=True):
         probabilities = [candidate.probability for candidate in candidates]
-        assert probabilities == sorted(probabilities, reverse=True) and sum(probabilities) == pytest.approx(1, abs=1e-5)
+        assert probabilities == sorted(probabilities, reverse=True)
+        # A class that cannot be scored is not listed, but has its share of the chance that the ink is a scribble.
+        unlisted = len(CLASSES) - len(candidates)
+        assert 1 - unlisted * probabilities[-1] - 1e-5 <= sum(probabilities) <= 1 + 1e-5
         assert dict(recognizer.recognize(strokes)) == pytest.approx(dict(candidates), abs=1e-3)
 
 

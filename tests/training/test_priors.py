@@ -88,8 +88,9 @@ def test_fine_tuning_keeps_the_prior_and_its_trust_in_the_old_classes(model_file
     run = train_on_files(tmp_path / "run", "mqdf", [ink], f"init_from={model_file}")
     old, new, known = prior_of(model_file.parent), prior_of(run), len(CLASSES)
     np.testing.assert_array_equal(new.log_frequencies[:known], old.log_frequencies)
-    assert new.weight == old.weight and (new.log_frequencies[known:] > np.median(old.log_frequencies)).all()
+    assert new.weight == old.weight and np.exp(new.log_frequencies[known:]) == pytest.approx(1 / known)
     assert (new.log_lengths > 0).all()
+    assert load_model(run / "model.hwr").temperature == load_model(model_file).temperature
 
     renumbered = [*range(known), known + 2]  # the edge comes last
     for a, b, c in product(range(known + 1), range(known + 1), range(known)):
@@ -99,6 +100,12 @@ def test_fine_tuning_keeps_the_prior_and_its_trust_in_the_old_classes(model_file
     inks = [sample.strokes for sample in synthetic().samples(CLASSES)]
     answers = Recognizer.load(run / "model.hwr").recognize_batch(inks)
     assert np.median([candidates[0].probability for candidates in answers]) > 0.7
+
+
+def test_fine_tuning_on_enough_ink_calibrates_again(model_file, tmp_path):
+    ink, validation = write_ink(tmp_path / "a.jsonl"), write_ink(tmp_path / "b.jsonl", seed=8)
+    run = train_on_files(tmp_path / "run", "mqdf", [ink], f"init_from={model_file}", f"data.val={validation}")
+    assert load_model(run / "model.hwr").temperature != load_model(model_file).temperature
 
 
 def test_a_class_that_is_added_to_a_network_is_not_handicapped():

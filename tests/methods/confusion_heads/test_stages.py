@@ -22,7 +22,7 @@ def test_competitors_are_the_targets_that_were_mistaken_for_a_class():
 
 def test_a_checkpoint_keeps_the_released_state_names(runs):
     state = read_checkpoint(runs("confusion_heads") / "checkpoints" / "last.ckpt")["state_dict"]
-    assert {name for name in state if not name.startswith("model.parts.")} == {
+    assert {name for name in state if not name.startswith(("model.parts.", "model.language_prior."))} == {
         "model.temperature",
         *(f"model.heads.{name}" for name in ("weights", "basis", "head_of", "entries_of", "rivals_of")),
         *(f"folds.{name}" for name in ("means", "axes", "log_eigenvalues")),
