@@ -48,6 +48,12 @@ EXPERIMENTS = {
         *("parts.character.model.dims=24", "parts.character.data.samples_per_class=40", "model.composed_lines=60"),
         *("model.tuning.population=6", "model.tuning.generations=3"),
     ],
+    "ctc_lines": [
+        *("parts.character.model.widths=[8,16]", "parts.character.model.embedding=24"),
+        *("parts.character.model.column_units=24", "parts.character.model.window_units=48"),
+        *("parts.character.trainer.max_epochs=4", "model.context_units=16", "model.composed_lines=20"),
+        *("data.simple_weight=2", "trainer.max_epochs=3"),
+    ],
     "nn8": ["model.hidden=[48,48]", "trainer.max_epochs=4"],
     "resnet": [
         "model.residual_widths=[12,16]",

@@ -28,6 +28,8 @@ KINDS: Kinds["Scorer"] = Kinds(
         "confusion_heads": "methods.confusion_heads.model.ConfusionHeads",
         "mce_combiner": "methods.combiner.model.Combiner",
         "text_lines": "methods.lattice_lines.model.LineModel",
+        "window_network": "methods.ctc_lines.network.WindowNetwork",
+        "ctc_lines": "methods.ctc_lines.model.CtcLineModel",
     }
 )
 

@@ -1,0 +1,50 @@
+"""Choosing the decoding weights on held-out lines."""
+
+from collections.abc import Sequence
+from itertools import product
+
+import numpy as np
+
+from hwr_lightning.core.line_errors import count_errors
+from hwr_lightning.core.line_reader import LineQuery
+from hwr_lightning.methods.ctc_lines.confidence import matched
+from hwr_lightning.methods.ctc_lines.model import CtcLineModel, DecodingWeights
+from hwr_lightning.methods.ctc_lines.search import Frames
+
+# A tie goes to the earlier value.
+_LANGUAGE = (0.6, 0.8, 0.4, 1.0)
+_FREQUENCY = (1.0, 0.6)  # times the language weight
+_BONUS = (0.0, 1.0, -1.0)
+_SHARPNESS = np.geomspace(0.25, 2, 13).tolist()
+_SUREST = 1e-3  # the least doubt that calibration counts with, so that one freak does not decide it
+
+Lines = Sequence[tuple[Frames, str]]  # with their transcripts
+
+
+def tune(model: CtcLineModel, lines: Lines) -> DecodingWeights:
+    """The weights on a grid that make the fewest errors, and then the sharpness that calibrates the confidences."""
+    grid = [
+        DecodingWeights(language, frequency * language, bonus)
+        for language, frequency, bonus in product(_LANGUAGE, _FREQUENCY, _BONUS)
+    ]
+    weights = min(grid, key=lambda weights: _errors(model, lines, weights))
+    return weights._replace(sharpness=_calibrate(model, lines, weights))
+
+
+def _errors(model: CtcLineModel, lines: Lines, weights: DecodingWeights) -> int:
+    errors = 0
+    for frames, transcript in lines:
+        text, _ = model.texts(frames, weights, LineQuery())[0]
+        errors += count_errors(transcript, [model.labels[label] for label in text]).errors
+    return errors
+
+
+def _calibrate(model: CtcLineModel, lines: Lines, weights: DecodingWeights) -> float:
+    """The sharpness at which the confidences best predict which characters are right."""
+    log_likelihoods = np.zeros(len(_SHARPNESS))
+    for frames, transcript in lines:
+        evidence = model.evidence(frames, model.texts(frames, weights, LineQuery()), weights, LineQuery())
+        is_right = matched([model.labels[label] for label in evidence.text], transcript)
+        confidences = np.array([evidence.confidences(sharpness) for sharpness in _SHARPNESS]).clip(_SUREST, 1 - _SUREST)
+        log_likelihoods += np.log(np.where(is_right, confidences, 1 - confidences)).sum(1)
+    return _SHARPNESS[log_likelihoods.argmax()]
