@@ -17,7 +17,7 @@ _ROOM_BEFORE = frozenset("「『（《")
 _LEAST_EXCESS = 0.65  # of a full character's width, by which a blank exceeds the usual gap
 _LEAST_LATIN_EXCESS = 0.55  # of a full letter's width
 _LATIN_SLACK = 0.15  # of the width that a narrow letter lacks, which it may leave empty on each side
-_DEVIATIONS = 4.5  # a blank also exceeds the usual gap by this many median deviations
+_DEVIATIONS = 4.0  # a blank also exceeds the usual gap by this many median deviations
 _SHARPNESS = 4.0  # log-odds of a blank whose excess is twice the least
 
 

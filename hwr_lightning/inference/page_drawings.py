@@ -8,10 +8,12 @@ from hwr_lightning.inference.page_ink import Frame
 _TALLEST_WRITING = 2.4
 _LONGEST_DASH = 4.0  # a longer flat stroke is a rule, even with no writing beside it
 _SHORTEST_UNDERLINE = 1.6
+_WIDEST_CHARACTER = 3.0
 _THICKEST_RULE = 0.45  # it may be wavy
 _BESIDE = 0.7  # across the line, from an underline to the middles of the strokes that it marks
 _SMALLEST_RING = 1.3
 _TOUCHING = 0.2
+_LARGE_STROKE = 1.5  # writing has a few such strokes, but never these alone
 _MOST_DETAILS = 12  # more strokes than these inside a drawing are writing in a frame
 
 
@@ -38,11 +40,23 @@ def find_drawings(frame: Frame) -> np.ndarray:
     is_drawing = (heights > _TALLEST_WRITING) | (is_flat & (lengths > _LONGEST_DASH))
     is_drawing |= (lengths > _LONGEST_DASH) & (_travel_across(frame) < 0.6 * lengths)
     writing = _Neighbours(frame, np.flatnonzero(~(is_drawing | is_flat | is_ring)))
-    for number in np.flatnonzero(is_flat & ~is_drawing):
+    in_passing = np.r_[False, frame.continues] & (lengths < _WIDEST_CHARACTER)  # the pen goes back to underline
+    for number in np.flatnonzero(is_flat & ~is_drawing & ~in_passing):
         is_drawing[number] = _marks_writing(frame.boxes, number, writing)
     for number in np.flatnonzero(is_ring & ~is_drawing):
         is_drawing[number] = len(writing.within(*frame.boxes[number])) >= 2
+    large = _Neighbours(frame, np.flatnonzero(frame.sizes.max(1) > _LARGE_STROKE))
+    for box in frame.boxes[frame.sizes.min(1) > _TALLEST_WRITING]:
+        if len(writing.within(*box)) <= _MOST_DETAILS:
+            is_drawing[large.within(*box)] = True
     return _with_attachments(frame, is_drawing) if is_drawing.any() else is_drawing
+
+
+def is_doodle(frame: Frame, line: np.ndarray) -> bool:
+    """Whether what was taken for a line is only a few large curves."""
+    lengths, heights = (frame.boxes[line, 2:] - frame.boxes[line, :2]).T
+    is_large = (heights > _LARGE_STROKE) | ((lengths > _LARGE_STROKE) & (heights > 1))
+    return len(line) <= 3 and bool(is_large.all())
 
 
 def enclosed_groups(frame: Frame, is_drawing: np.ndarray) -> list[np.ndarray]:
@@ -69,6 +83,9 @@ def _marks_writing(boxes: np.ndarray, number: int, writing: _Neighbours) -> bool
     around = boxes[writing.within(left, middle - 2 * _BESIDE, right, middle + 2 * _BESIDE)]
     tallest = (around[:, 3] - around[:, 1]).max()  # in a heading, or a large kanji, every stroke is long
     covered = min(beside[:, 2].max(), right) - max(beside[:, 0].min(), left)
+    is_crossed = ((beside[:, 1] < middle - _TOUCHING) & (beside[:, 3] > middle + _TOUCHING)).any()
+    if is_crossed and right - left < _WIDEST_CHARACTER:
+        return False
     return bool(right - left > 1.7 * tallest and covered > 0.6 * (right - left))
 
 

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from hwr_lightning.errors import ConfigError
-from hwr_lightning.inference.page_drawings import enclosed_groups, find_drawings
+from hwr_lightning.inference.page_drawings import enclosed_groups, find_drawings, is_doodle
 from hwr_lightning.inference.page_ink import Frame, character_size, direction_votes, line_slope, ordinary_strokes
 from hwr_lightning.inference.page_lines import group_lines, reading_order
 from hwr_lightning.ink.batch import InkBatch
@@ -16,9 +16,9 @@ Direction = Literal["horizontal", "vertical"]
 _TURNS: dict[Direction, np.ndarray] = {"horizontal": np.eye(2), "vertical": np.array([[0, -1], [1, 0]])}
 _VOTE_DOUBT = 4  # votes' worth of belief that either direction is possible
 _DECISIVE = 0.6  # lead in the votes
-_ONE_CHARACTER = 1.5  # ink within this many characters each way has no direction
 _MOST_STROKES = 30  # of a character
-_LARGEST_CHARACTER = 4.5  # alone, one of many short, flat strokes seems this many times its height
+_ONE_CHARACTER = 1.6  # longest strokes; ink within this each way has no direction
+_LARGEST_CHARACTER = 2.5  # longest strokes; ink within this may be one line, whatever the profiles say
 _LEAST_TILT = 0.08  # line models read gentler slopes as they are
 
 IsWriting = Callable[[list[int], Direction], bool]
@@ -51,8 +51,10 @@ def find_layouts(
     right, down = direction_votes(page.writing)
     lead = (right - down) / (right + down + _VOTE_DOUBT)
     supports: dict[Direction, float] = {"horizontal": lead, "vertical": -lead}
+    if direction is None and page.is_within(_ONE_CHARACTER):
+        direction = "horizontal"
     directions = [direction] if direction else sorted(supports, key=lambda name: -supports[name])
-    if abs(lead) > _DECISIVE or np.ptp(page.frame.ink.points, axis=0).max() < _ONE_CHARACTER:
+    if abs(lead) > _DECISIVE:
         directions = directions[:1]
     return [layout for name in directions for layout in page.layouts(name, supports[name], is_writing)]
 
@@ -67,6 +69,12 @@ class _Page:
         self.size = character_size(frame.take(ordinary))
         self.frame = frame.mapped(np.diag(1 / self.size))
         self.writing = self.frame.take(ordinary)
+        self.longest_stroke = frame.sizes[ordinary].max()
+
+    def is_within(self, strokes: float) -> bool:
+        """Whether the ink could be one character, by its longest stroke: a few strokes give no reliable `size`."""
+        extent = (np.ptp(self.frame.ink.points, axis=0) * self.size).max()
+        return len(self.sources) <= _MOST_STROKES and bool(extent <= strokes * self.longest_stroke)
 
     def captured(self, numbers: np.ndarray) -> list[int]:
         return [source for number in numbers.tolist() for source in self.sources[number]]
@@ -87,9 +95,14 @@ class _Page:
             return [PageLayout(direction, [], drawings, tilt, support)]
 
         frame = frame.take(kept)
-        groupings = [group_lines(frame)]
-        may_be_one = len(kept) <= _MOST_STROKES and np.ptp(frame.ink.points, axis=0).max() < _LARGEST_CHARACTER
-        if may_be_one and len(groupings[0]) > 1:
-            groupings.append([np.arange(len(kept))])
-        ordered = ([self.captured(kept[reading_order(frame, line)]) for line in lines] for lines in groupings)
+        lines = []
+        for line in group_lines(frame):
+            if is_doodle(frame, line) and len(line) < len(kept):
+                drawings = sorted(drawings + self.captured(kept[line]))
+            else:
+                lines.append(line)
+        groupings = [lines]
+        if len(lines) > 1 and self.is_within(_LARGEST_CHARACTER):
+            groupings.append([np.sort(np.concatenate(lines))])
+        ordered = ([self.captured(kept[reading_order(frame, line)]) for line in group] for group in groupings)
         return [PageLayout(direction, lines, drawings, tilt, support) for lines in ordered]

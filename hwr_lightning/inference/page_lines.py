@@ -23,6 +23,8 @@ _REACH = 1.5  # along the line: the standard deviation of the weights with which
 _PROMINENCE = 0.4  # of a peak's height, by which the profile must fall between it and a higher peak
 _CLOSEST_LINES = 0.7
 _MOST_STEP = 0.6  # across, from a line's last peak to its next
+_MOST_STEP_IN_A_RUN = 1.1
+_FARTHEST_DOTS = 1.5  # of a large character, from the middle of its line
 _SWITCH_COST = 0.6  # in distance from a line's middle, of changing lines without a long move of the pen
 _JUMP = 1.2  # along the line, between the middles of two strokes; a longer move may be to insert something
 
@@ -160,19 +162,24 @@ def _drop(upper: np.ndarray, lower: np.ndarray) -> float:
     return float(lower[away <= away.min() + 1.5, 1].mean() - beside[:, 1].mean())
 
 
+def _is_dots(frame: Frame, group: np.ndarray) -> bool:
+    return len(group) <= 6 and bool((frame.boxes[group, 2:] - frame.boxes[group, :2]).max() < 0.5)
+
+
 def _without_fragments(frame: Frame, groups: list[np.ndarray]) -> list[np.ndarray]:
-    """Join neighbours that are too close to be two lines, or that the pen keeps moving between."""
-    centres, continues = frame.centres, np.r_[frame.continues, False]
+    """Join neighbours that are too close to be two lines. Those written in one run may be farther apart."""
+    centres, continues = frame.centres, frame.continues
     joined = groups[:1]
     for group in groups[1:]:
+        upper, lower = centres[joined[-1]], centres[group]
         both = np.sort(np.r_[joined[-1], group])
-        changes = (np.diff(np.isin(both, group)) & (np.diff(both) == 1) & continues[both[:-1]]).sum()
-        drop = _drop(centres[joined[-1]], centres[group])
-        side_by_side = min(centres[group, 0].max(), centres[joined[-1], 0].max()) < 0.5 + max(
-            centres[group, 0].min(), centres[joined[-1], 0].min()
-        )
-        is_one_run = changes >= 3 or (changes >= 1 and side_by_side and np.ptp(centres[both, 0]) > 2)
-        if drop < (1.1 if is_one_run else _MOST_STEP):
+        changes = both[:-1][np.diff(np.isin(both, group)) & (np.diff(both) == 1)]
+        overlap = min(upper[:, 0].max(), lower[:, 0].max()) - max(upper[:, 0].min(), lower[:, 0].min())
+        goes_on = len(changes) > 0 and overlap < 0.5 and np.ptp(centres[both, 0]) > 3
+        limit = _MOST_STEP_IN_A_RUN if goes_on or continues[changes].sum() >= 3 else _MOST_STEP
+        if len(changes) > 1 and _is_dots(frame, min(joined[-1], group, key=len)):
+            limit = _FARTHEST_DOTS
+        if _drop(upper, lower) < limit:
             joined[-1] = both
         else:
             joined.append(group)

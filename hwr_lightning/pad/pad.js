@@ -150,7 +150,7 @@ async function updateLine(question, message) {
   characters = line.characters;
   showCharacters();
   showCandidates(line.candidates);
-  say(message || "Pick a character to change it, or a line to add it.");
+  say(message || "Add a line, or change a character.");
 }
 
 async function updateCharacter(question, message) {

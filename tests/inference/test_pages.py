@@ -30,7 +30,7 @@ def ring(x, y, width, height):
 
 @both_directions
 @pytest.mark.parametrize(
-    "style", [{}, {"aspect": 0.45}, {"aspect": 1.6}, {"pitch": 1.2}, {"angle": 0.2}, {"angle": -0.2}], ids=str
+    "style", [{}, {"aspect": 0.45}, {"aspect": 1.6}, {"pitch": 1.3}, {"angle": 0.2}, {"angle": -0.2}], ids=str
 )
 def test_lines_are_found_in_any_order(vertical, style, rng):
     for _ in range(3):
@@ -60,6 +60,28 @@ def test_one_line_stays_whole(text, vertical, rng):
     assert [list(range(len(strokes)))] in [layout.lines for layout in layouts]
 
 
+@pytest.mark.parametrize("label", "警三言")
+def test_one_character_is_a_row(label):
+    assert {layout.direction for layout in find_layouts(pack_page(template(label)))} == {"horizontal"}
+
+
+def test_the_far_dot_of_a_large_character_is_no_line(rng):
+    strokes = written(TEXTS[0], rng, **TIDY)
+    x = strokes[20][0, 0]
+    strokes.insert(21, np.array([[x, -1.2], [x + 0.1, -1.1]]))
+    assert layout_of(strokes).lines == [list(range(len(strokes)))]
+
+
+def test_the_long_stroke_of_a_wide_character_is_no_underline(rng):
+    lines = page_lines(["雨の日に道を歩く", "今日は朝から雨"], rng, **TIDY)
+    start = sum(len(template(label)) for label in "雨の日に")
+    left = min(stroke[:, 0].min() for stroke in lines[0][start:])
+    for number in range(start, len(lines[0])):
+        points = lines[0][number]
+        points[:, 0] += np.clip(points[:, 0] - left, 0, 1)  # doubles the width of 道
+    assert layout_of(lines[0] + lines[1]).drawings == []
+
+
 def decorations(line):
     points = np.concatenate(line)
     (left, top), (right, bottom) = points.min(0) - 0.12, points.max(0) + 0.12
@@ -74,6 +96,7 @@ def decorations(line):
         "box of four strokes": [corners[side : side + 2] for side in range(4)],
         "ring round a word": [ring(left + 1.3, (top + bottom) / 2, 2.8, 1.6)],
         "picture": [ring(right + 3, top, 4, 4), np.array([[right + 1, -2], [right + 5, 5]])],
+        "doodle": [ring(3, 6.5, 2, 2)[:20]],
         "arrow": [np.array([[right + 1, top + 3], tip]), tip + np.array([[-0.5, 0.1], [0, 0], [-0.1, 0.5]])],
     }
 

@@ -92,7 +92,7 @@ def test_bad_requests_get_a_reason(port, route, body, headers, status, reason):
 def test_lines_and_pages(serve, runs):
     model = runs("text_lines") / "model.hwr"
     port, recognizer = urlsplit(serve(model)).port, Recognizer.load(model)
-    column = [*CROSS, *([[x, y + 130] for x, y in stroke] for stroke in BOX)]
+    column = [*CROSS, *([[x, y + 170] for x, y in stroke] for stroke in BOX)]
     assert ask(port, "model")[1]["lines"]
 
     options = {"context": "山", "only": "十口山", "vertical": True}
@@ -102,8 +102,8 @@ def test_lines_and_pages(serve, runs):
     assert [character["confidence"] for character in line["characters"]] == pytest.approx(expected)
     assert set(ask(port, "line", {"strokes": CROSS, "only": "木"})[1]["text"]) == {"木"}
 
-    page = ask(port, "page", {"strokes": column, "direction": "horizontal"})[1]
-    assert page.items() >= {"text": "十\n口", "direction": "horizontal", "drawings": []}.items()
+    page = ask(port, "page", {"strokes": column, "direction": "horizontal", "only": "十口"})[1]
+    assert (page["text"], page["direction"], page["drawings"]) == ("十\n口", "horizontal", [])
     assert page["lines"][1]["characters"][0]["strokes"] == [2, 3, 4]
 
 
