@@ -18,7 +18,7 @@ _VOTE_DOUBT = 4  # votes' worth of belief that either direction is possible
 _DECISIVE = 0.6  # lead in the votes
 _MOST_STROKES = 30  # of a character
 _ONE_CHARACTER = 1.6  # longest strokes; ink within this each way has no direction
-_LARGEST_CHARACTER = 2.5  # longest strokes; ink within this may be one line, whatever the profiles say
+_LARGEST_CHARACTER = 2.2  # longest strokes; ink within this may be one line, whatever the profiles say
 _LEAST_TILT = 0.08  # line models read gentler slopes as they are
 
 IsWriting = Callable[[list[int], Direction], bool]
