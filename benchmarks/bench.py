@@ -40,6 +40,9 @@ METHOD_SETS = ("tomoe", "learner", "kana", "irregular", "katakana")
 
 # Parts that are another experiment's very model, and need not be trained twice.
 SAME_AS = {
+    "text_lines": {"character": "mqdf"},
+    "dlqdf": {"base": "mqdf"},
+    "confusion_heads": {"base": "mqdf"},
     "mce_combiner": {"online": "mrf"},
     "best": {"network": "resnet", "gaussians": "mqdf"},
 }
@@ -159,7 +162,7 @@ def measure(command: Sequence[str], quiet: bool = False) -> tuple[float, float]:
         with suppress(psutil.Error):
             usage = [each.memory_info() for each in (process, *process.children(recursive=True))]
             peak = max(peak, sum(info.rss - getattr(info, "shared", 0) for info in usage))
-        time.sleep(0.1)
+        time.sleep(0.25)
     if process.returncode:
         raise HwrError(f"failed: {' '.join(command)}")
     return time.perf_counter() - start, peak / 1e9

@@ -33,9 +33,11 @@ def chinese_texts(hanzi: Sequence[str], count: int) -> dict[str, list[str]]:
 
 
 def chinese_lines(bench: Bench) -> None:
-    """`text_lines` with `data=chinese`, on hard lines composed from the hanzi of `irregular`."""
+    """A brief training of `text_lines` with `data=chinese`, on hard lines composed from the hanzi of `irregular`."""
     half = bench.half or "held-out"
-    recognizer = Recognizer.load(bench.train("chinese_lines", "experiment=text_lines", "data=chinese").model)
+    characters = f"parts.character.file={bench.train('chinese', 'data=chinese').model}"
+    run = bench.train("chinese_lines", "experiment=text_lines", "data=chinese", characters, *_BRIEF)
+    recognizer = Recognizer.load(run.model)
     labels = {str(sample.label) for sample in read_check_set(bench.data, "irregular", half)}
     hanzi = sorted(label for label in labels & set(recognizer.labels) if label >= "一")
     ink, peer = RealInk(bench.data, ["irregular"], half), ppocr.PpOcr(bench.work)

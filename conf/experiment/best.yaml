@@ -28,7 +28,7 @@ parts:
     trainer: {max_epochs: 8}
   gaussians:            # as experiment=mqdf
     file: null
-    data: {use: main, samples_per_class: 300, allograph_weight: 6.0, batch_size: 1024, val_samples: 13000}
+    data: {use: main, samples_per_class: 220, allograph_weight: 6.0, batch_size: 1024, val_samples: 13000}
   strokes:              # cube search; its own coarse model only finds competitors in training, so it is small
     file: null
     data: {use: main, samples_per_class: 12, batch_size: 256, val_samples: 1500}

@@ -9,7 +9,8 @@ parts:
   base:
     file: null          # an MQDF model file to correct, in place of fitting one
     data:
-      samples_per_class: 300
+      samples_per_class: 220
+      allograph_weight: 6.0
 
 data:
   samples_per_class: 150

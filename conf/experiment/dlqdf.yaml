@@ -9,7 +9,8 @@ parts:
     file: null          # an MQDF model file to start from, in place of fitting one
     features: ${features}
     data:
-      samples_per_class: 300
+      samples_per_class: 220
+      allograph_weight: 6.0
       batch_size: 1024
       simple_weight: 1.0
       style: {strength: 1.0}

@@ -4,5 +4,5 @@ defaults:
   - override /features: undirected
 
 data:
-  samples_per_class: 300
+  samples_per_class: 220
   allograph_weight: 6.0

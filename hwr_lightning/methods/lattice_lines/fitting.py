@@ -28,6 +28,7 @@ from hwr_lightning.synthesis.line_writers import ComposedLine
 _MOST_LIFTS = 5000  # the SVM's time grows with their square
 _GAMMA = 0.5 / FEATURES
 _PRIOR_SAMPLES = 3
+_TUNING_BEAM = 6  # it ranks weights as a wider one does
 _LEAST_MISTAKES = 20  # to calibrate on
 _MOST_PATTERNS = 120_000
 GROUPS = {
@@ -36,8 +37,10 @@ GROUPS = {
     "segmentation": ["cut", "no_cut", "pattern"],
     "pattern": ["pattern"],
 }
-_WEIGHTS = {"language": (0.6, 2.0), "pattern": (0.4, 2.5), "pair": (0.1, 0.8)}  # the ranges that are searched
-_OTHER_WEIGHTS = (0.1, 1.2)
+# The ranges that are searched.
+_WEIGHTS = {"language": (0.7, 2.0), "pattern": (1.0, 2.5), "size": (0.25, 0.9), "position": (0.3, 1.0)}
+_OTHER_WEIGHTS = (0.1, 0.7)
+_MEMBER_WEIGHTS = (0.1, 2.0)
 
 
 class KnownLine(NamedTuple):
@@ -201,15 +204,19 @@ class WeightSearch:
         off = set(itertools.chain.from_iterable(GROUPS[group] for group in without))
         names = [name for name in self.names if name not in off]
         ranges = {name: _WEIGHTS.get(name, _OTHER_WEIGHTS) for name in [*names, "cut", "no_cut"] if name not in off}
+        ranges |= dict.fromkeys(self.model.recognisers, _MEMBER_WEIGHTS)
         genes = {name: Gene(low=low, high=high, log=True) for name, (low, high) in ranges.items()}
         del genes[self.model.recognisers[0]]
-        return genes | {f"{name}_growth": Gene(low=0, high=0.15) for name in names} | {"bias": Gene(low=0, high=14)}
+        for name in names:
+            genes[f"{name}_growth"] = Gene(low=0, high=0.3 if name in self.model.recognisers else 0.1)
+        return genes | {"bias": Gene(low=-2, high=10)}
 
     def count(self, rows: np.ndarray) -> LineCounts:
         weights, trigram, total = PathWeights.of(rows), self.model.trigram, LineCounts()
+        beam = min(self.model.settings.beam, _TUNING_BEAM)
         names = [self.merged.get(label, label) for label in self.model.labels]
         for lattice, line in zip(self.lattices, self.lines, strict=True):
-            steps = best_paths(lattice, weigh(lattice, weights), trigram, self.model.settings.beam)[0].steps
+            steps = best_paths(lattice, weigh(lattice, weights), trigram, beam)[0].steps
             answer, cuts = (
                 [names[lattice.classes[step]] for step in steps],
                 [lattice.bounds[lattice.spans[p, 0]] for p, _ in steps],

@@ -22,7 +22,7 @@ _MOST_SEGMENTS = 14  # in one pattern
 _MOST_STROKES = 64  # in one pattern, unless it is a single segment
 _WIDEST_PATTERN = 2.3  # in character heights, unless it is a single segment
 _SURELY_NO_CUT = -6.0  # log-odds
-_SURELY_NO_PATTERN = -11.0  # the log-probability of its cuts, and of none inside it
+_SURELY_NO_PATTERN = -8.5  # the log-probability of its cuts, and of none inside it
 _PATTERNS_AT_ONCE = 512
 _DOUBT_IN_LEVEL = 5  # pieces' worth of belief that a line is as neat as those of training
 

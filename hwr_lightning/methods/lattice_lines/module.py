@@ -4,7 +4,7 @@ import json
 from typing import Any, Literal, cast
 
 import torch
-from pydantic import Field
+from pydantic import Field, PositiveFloat
 
 from hwr_lightning.core import training_lines as line_data
 from hwr_lightning.core.direct_module import DirectMethod
@@ -25,6 +25,7 @@ class TextLinesTrainConfig(LineModelSettings, line_data.LineSources):
 
     without: list[Literal["language", "geometry", "segmentation", "pattern"]] = Field(default_factory=list)
     tuning: SearchSettings = SearchSettings()
+    language_gain: PositiveFloat = 1.0
 
 
 class TextLinesMethod(DirectMethod):
@@ -73,6 +74,8 @@ class TextLinesMethod(DirectMethod):
         if self.trainer.is_global_zero:
             search = WeightSearch(model, self.tuning_lines, self.data.merged)
             weights = search.run(self.settings.tuning, self.settings.without, self.data.seed, self.tuning_log)
+            if self.data.real is None and not self.settings.lines:
+                weights[search.names.index("language")] *= self.settings.language_gain
             model.weights.copy_(torch.from_numpy(weights).float())
             fitted = weights, fit_calibration(model, self.tuning_lines, search.lattices)
         fitted = self.trainer.strategy.broadcast(fitted)
