@@ -2,6 +2,7 @@
 
 import logging
 
+import numpy as np
 import torch
 from pydantic import Field
 from torch import Tensor
@@ -13,8 +14,7 @@ from hwr_lightning.data.loading import Batch
 from hwr_lightning.methods.ctc_lines.network import WindowNetwork, WindowSettings
 
 logger = logging.getLogger(__name__)
-_FINE_TUNING_RATE = 3.0  # times the learning rate: a few output weights have few steps to move in
-_IMPRINTED = 64  # samples of a new class
+_FINE_TUNING_RATE = 10.0  # times the learning rate: a few output weights have few steps to move in
 
 
 class WindowTrainConfig(WindowSettings):
@@ -31,6 +31,7 @@ class WindowMethod(GradientMethod):
     learns_frequencies = True
     model: WindowNetwork
     untouched: Tensor
+    log_counts: Tensor
 
     def __init__(self, task: Task, settings: WindowTrainConfig) -> None:
         start = task.start_as(WindowNetwork)
@@ -41,21 +42,12 @@ class WindowMethod(GradientMethod):
         self.register_buffer("untouched", ~task.trained_classes(), persistent=False)
         if start:
             self.warm_start(start)
-            self._imprint(task, len(start.labels))
             self.train_only({"output.weight": _FINE_TUNING_RATE})
             rehearse(task)
             model.credit(task.data.credits)
-
-    @torch.no_grad()
-    def _imprint(self, task: Task, old_classes: int) -> None:
-        """Start each new class's weights at the direction of its mean embedding, as long as the old classes' are."""
-        model, weight = self.model.eval(), self.model.output.weight
-        order, bounds = task.data.train.by_class(len(model.labels))
-        length = weight[:old_classes].norm(dim=1).mean()
-        for label in range(old_classes, len(model.labels)):
-            if len(indices := order[bounds[label] : bounds[label + 1]][:_IMPRINTED]):
-                embeddings = model.encoder(model.prepare(task.data.train.ink(indices))["strip_window"])
-                weight[label] = length * functional.normalize(embeddings.mean((0, 2)), dim=0)
+            counts = torch.from_numpy(np.bincount(task.data.train.targets, minlength=len(model.labels)))
+            self.register_buffer("log_counts", counts.clamp_min(1).log(), persistent=False)
+            self.start_temperature = float(start.temperature)
 
     def on_train_epoch_start(self) -> None:
         if self.fine_tuning:
@@ -63,6 +55,9 @@ class WindowMethod(GradientMethod):
 
     def losses(self, batch: Batch) -> Tensor:
         scores = self.model(batch.inputs)
+        if self.fine_tuning:  # the counts explain the new classes' frequency, so that their weights do not learn it
+            logits = scores / self.start_temperature + self.log_counts
+            return functional.cross_entropy(logits, batch.targets, reduction="none")
         return functional.cross_entropy(scores, batch.targets, reduction="none", label_smoothing=self.label_smoothing)
 
     def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:
