@@ -135,12 +135,12 @@ def _log_frequencies(targets: np.ndarray, classes: int) -> np.ndarray:
 
 
 def _extended(old: Arrays, classes: int) -> Arrays:
-    """The arrays for more classes. A new class gets the mean frequency: with more, it would take others' ink."""
+    """The arrays for more classes. A new class gets the median frequency: with more, it takes others' ink."""
     known = len(old["log_frequencies"])
-    mean, learnt = (np.log(np.exp(old[name]).mean()) for name in ("log_frequencies", "learnt"))
-    fills = {"log_frequencies": mean, "learnt": learnt, "unless_small": 0, "log_lengths": 0}
+    median, learnt = (np.median(old[name]) for name in ("log_frequencies", "learnt"))
+    fills = {"log_frequencies": median, "learnt": learnt, "unless_small": 0, "log_lengths": 0}
     arrays = {name: np.r_[old[name], np.full(classes - known, fill)] for name, fill in fills.items()}
-    unigrams = np.insert(old["unigrams"], known, np.tile([mean, 0], (classes - known, 1)), axis=0)
+    unigrams = np.insert(old["unigrams"], known, np.tile([median, 0], (classes - known, 1)), axis=0)
     renumbered = np.r_[np.arange(known), classes]  # the edge stays the last symbol
     for name, order in (("bigram_keys", 2), ("trigram_keys", 3)):
         symbols = np.unravel_index(old[name], (known + 1,) * order)

@@ -4,25 +4,36 @@ import torch
 from hwr_lightning import Recognizer, read_ink
 from hwr_lightning.inference.evaluation import evaluate
 from hwr_lightning.ink.batch import pack
-from tests.support import CLASSES, CROSS, hwr, refused, synthetic, write_ink
+from tests.support import CLASSES, CROSS, EXPERIMENTS, hwr, refused, synthetic, write_ink
 
 
 def fine_tune(tmp_path, experiment, start, *overrides):
     ink = write_ink(tmp_path / "mine.jsonl", "口あZ", writers=6)
     data = ["data=files", f"data.train={ink}", "data.samples_per_class=90", "data.batch_size=30"]
+    network = [setting for setting in EXPERIMENTS[experiment] if setting.startswith("model.network.")]
     return hwr(
-        "train", f"experiment={experiment}", f"init_from={start}", *data, f"run_dir={tmp_path / 'run'}", *overrides
+        "train",
+        f"experiment={experiment}",
+        f"init_from={start}",
+        *data,
+        *network,
+        f"run_dir={tmp_path / 'run'}",
+        *overrides,
     )
 
 
 def test_new_classes_are_added_and_old_ones_kept(runs, experiment, tmp_path):
-    result = fine_tune(tmp_path, experiment, runs(experiment) / "model.hwr")
+    tunes_every_weight = experiment == "custom"  # so it needs template ink to remember the old classes
+    rehearsal = ["data.min_samples=90"] if tunes_every_weight else []
+    result = fine_tune(tmp_path, experiment, runs(experiment) / "model.hwr", *rehearsal)
     assert result.code == 0, result.err
     before, after = Recognizer.load(runs(experiment) / "model.hwr"), Recognizer.load(tmp_path / "run/model.hwr")
     assert after.labels == [*CLASSES, "Z", "あ"] and after.model.credits == before.model.credits
     assert evaluate(after, read_ink(tmp_path / "mine.jsonl")).overall.top(1) > 0.8
     old = list(synthetic(writers=20).samples(CLASSES))
     assert evaluate(after, old).overall.top(1) > evaluate(before, old).overall.top(1) - 0.1
+    if tunes_every_weight:
+        return
     untouched = torch.tensor([[index for index, label in enumerate(CLASSES) if label != "口"]])
     # A combiner's score is relative to the other classes, but its members' are not.
     models = [r.model for r in (before, after)]

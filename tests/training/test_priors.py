@@ -88,7 +88,7 @@ def test_fine_tuning_keeps_the_prior_and_its_trust_in_the_old_classes(model_file
     run = train_on_files(tmp_path / "run", "mqdf", [ink], f"init_from={model_file}")
     old, new, known = prior_of(model_file.parent), prior_of(run), len(CLASSES)
     np.testing.assert_array_equal(new.log_frequencies[:known], old.log_frequencies)
-    assert new.weight == old.weight and np.exp(new.log_frequencies[known:]) == pytest.approx(1 / known)
+    assert new.weight == old.weight and new.log_frequencies[known:] == pytest.approx(np.median(old.log_frequencies))
     assert (new.log_lengths > 0).all()
     assert load_model(run / "model.hwr").temperature == load_model(model_file).temperature
 
