@@ -53,3 +53,6 @@ distortion:
   drop: 0.1
   corners_only: 0.05
   untaught: 0.0
+  turned: 0.0
+  stretched: 0.0
+  lopsided: 0.0

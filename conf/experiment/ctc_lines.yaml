@@ -24,4 +24,4 @@ data:
     stretched: 0.04
 
 trainer:
-  max_epochs: 9
+  max_epochs: 7

@@ -41,7 +41,7 @@ def find_drawings(frame: Frame) -> np.ndarray:
     is_drawing |= (lengths > _LONGEST_DASH) & (_travel_across(frame) < 0.6 * lengths)
     writing = _Neighbours(frame, np.flatnonzero(~(is_drawing | is_flat | is_ring)))
     in_passing = np.r_[False, frame.continues] & (lengths < _WIDEST_CHARACTER)  # the pen goes back to underline
-    for number in np.flatnonzero(is_flat & ~is_drawing & ~in_passing):
+    for number in np.flatnonzero(is_flat & ~is_drawing & ~in_passing).tolist():
         is_drawing[number] = _marks_writing(frame.boxes, number, writing)
     for number in np.flatnonzero(is_ring & ~is_drawing):
         is_drawing[number] = len(writing.within(*frame.boxes[number])) >= 2
@@ -94,7 +94,7 @@ def _with_attachments(frame: Frame, is_drawing: np.ndarray) -> np.ndarray:
     corners = KDTree(np.vstack([frame.starts[is_drawing], frame.ends[is_drawing]]))
     reach = np.maximum(corners.query(frame.starts)[0], corners.query(frame.ends)[0])
     extended = is_drawing | ((reach < 2 * _TOUCHING) & (frame.sizes.max(1) > 1))
-    for shaft in np.flatnonzero(is_drawing):
+    for shaft in np.flatnonzero(is_drawing).tolist():
         for number in range(shaft + 1, min(shaft + 3, len(is_drawing))):
             points = frame.ink.points[frame.ink.strokes[number] : frame.ink.strokes[number + 1]]
             if np.hypot(*(points - frame.ends[shaft]).T).min() > _TOUCHING / 2:

@@ -22,7 +22,7 @@ _LARGER_TWINS = {
     "ヵ": "カ力",
 }
 
-_MARK_SIZE, _SMALL_SIZE = 0.28, 0.52  # fractions of the box, below which ink is a mark, or a small character
+_MARK_SIZE, _SMALL_SIZE = 0.28, 0.49  # fractions of the box, below which ink is a mark, or a small character
 _SHARPNESS = 25.0  # log-odds for each unit of log size, or of height in the box
 _MOST_FOR_A_TWIN = 12.0  # in log-odds; the twin takes the class's place, so nothing is lost by being sure
 _MOST_FOR_OTHERS = 4.0
@@ -42,14 +42,14 @@ class BoxPlaces:
         ranges = [self._ranges(label, label in small, label in large) for label in labels]
         self.least_size, self.most_size, self.highest, self.lowest = np.array(ranges, np.float32).T
         twins = {*small, *large, *MARKS}
-        self.caps = np.float32([_MOST_FOR_A_TWIN if label in twins else _MOST_FOR_OTHERS for label in labels])
+        self.caps = np.array([_MOST_FOR_A_TWIN if label in twins else _MOST_FOR_OTHERS for label in labels])
 
     @staticmethod
     def _ranges(label: str, is_small: bool, is_large: bool) -> tuple[float, float, float, float]:
         mark, small = np.log(_MARK_SIZE), np.log(_SMALL_SIZE)
-        for marks, heights in ((LOW_MARKS, (0.5, 9)), (HIGH_MARKS, (-9, 0.42)), (MIDDLE_MARKS, (0.3, 0.62))):
+        for marks, highest, lowest in ((LOW_MARKS, 0.5, 9), (HIGH_MARKS, -9, 0.42), (MIDDLE_MARKS, 0.3, 0.62)):
             if label in set(marks):
-                return -99, mark, *heights
+                return -99, mark, highest, lowest
         if is_small:
             return mark - (0.4 if label in SMALL_KANA else 0), small, -9, 9
         return small if is_large else mark - 0.2, 99, -9, 9

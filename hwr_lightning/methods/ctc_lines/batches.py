@@ -124,7 +124,7 @@ class LineBatches(Dataset[LineBatch]):
         rng = np.random.default_rng([self.composer.seed, epoch, number, 1])
         along, across = np.exp(rng.normal(0, _STRETCH))
         if rng.random() < self.own_share:
-            sample = self.own[rng.integers(len(self.own))]
+            sample = self.own[int(rng.integers(len(self.own)))]
             ink, _ = drop_doubled_starts(pack([sample.strokes]))
             strip = self.window.place(ink, is_column(sample), (along, across))
             return TrainingLine(strip, self._classes(sample.label or ""), None)

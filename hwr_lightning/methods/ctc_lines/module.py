@@ -66,7 +66,7 @@ class CtcLinesMethod(GradientMethod):
         model.load_trigram(trigram)
         self.settings = settings
         self.data = data
-        self.line_rates = LineRates(data.merged)
+        self.line_rates = LineRates(data.merged, data.labels)
 
         own, held_out = _own_lines(data, settings) if settings.lines else ([], _held_out_lines(data, settings, text))
         self.tuning_lines = held_out[::2][: settings.tuning_lines]
@@ -78,7 +78,7 @@ class CtcLinesMethod(GradientMethod):
         )
         composer = MixedComposer(data, settings, text)
         self.batches = LineBatches(composer, own, settings.own_share, model.window, model.stride)
-        data.train_dataloader = self.train_dataloader  # type: ignore[method-assign]
+        data.train_dataloader = self.train_dataloader  # type: ignore[method-assign, assignment]
 
         model.log_frequencies.copy_(torch.from_numpy(np.log(self.batches.frequencies())))
         model.network.start_from(character, model.log_frequencies)

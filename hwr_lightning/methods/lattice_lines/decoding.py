@@ -77,7 +77,8 @@ def _alternatives(
 ) -> list[Alternative]:
     """The chosen class, then the others for the same pattern that suit the line best."""
     pattern, chosen = step
-    probabilities, found = softmax(changes), {}
+    probabilities = softmax(changes)
+    found: dict[str, float] = {}
     for candidate in [chosen, *(-changes).argsort(kind="stable")[:_ALTERNATIVES].tolist()]:
         found.setdefault(labels[lattice.classes[pattern, candidate]], float(probabilities[candidate]))
     return [Alternative(*item) for item in found.items()]

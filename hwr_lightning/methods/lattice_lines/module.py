@@ -67,7 +67,7 @@ class TextLinesMethod(DirectMethod):
         self.data = data
         self.tuning_lines = lines.tuning
         self.tuning_log = task.tuning_log
-        self.line_rates = LineRates(data.merged)
+        self.line_rates = LineRates(data.merged, data.labels)
 
     def estimate(self) -> None:
         model, fitted = self.model, None

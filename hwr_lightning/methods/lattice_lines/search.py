@@ -217,7 +217,7 @@ def posteriors(
         for node in np.flatnonzero(forward[stop] + backward[stop] > -np.inf):
             p, j = nodes[stop, node, 2], nodes[stop, node, 3]
             result[p, j] += np.exp(forward[stop, node] + backward[stop, node] - total)
-            for before in np.flatnonzero(arcs[stop, node] > -np.inf):
+            for before in range(width):
                 onward = arcs[stop, node, before] + backward[stop, node]
                 backward[spans[p, 0], before] = np.logaddexp(backward[spans[p, 0], before], onward)
     return result

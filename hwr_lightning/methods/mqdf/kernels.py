@@ -97,7 +97,7 @@ def _nearest_prototypes(x: np.ndarray, classes: np.ndarray, means: np.ndarray, p
                 raise IndexError("a candidate is not a class")
             if prototypes_of[c, 1] == c:
                 continue
-            least = np.inf
+            least = np.float32(np.inf)
             for row in prototypes_of[c]:
                 squared = np.float32(0)
                 for j in range(x.shape[1]):
