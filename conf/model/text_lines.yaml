@@ -10,8 +10,9 @@ arpa: null                # a character model in ARPA form, in place of estimati
 encoding: null            # of the `text` and `arpa` files, if they do not mark their own
 
 lines: null               # your own lines with transcripts: InkML, WPTT, JSON Lines
-composed_lines: 1400      # from `data`. With `lines`, they only serve to find the character boundaries in those
+composed_lines: 1800      # from `data`. With `lines`, they only serve to find the character boundaries in those
 random_share: 0.1         # the fraction of composed lines that are random characters, so that unseen text stays readable
+short_share: 0.3          # the fraction that have one or two characters, as every line has while it is being written
 vertical_share: 0.25      # the fraction that are columns
 layout:                   # in character heights. Each line's writer draws one value from each range
   aspect: [0.42, 1.6]     # width over height
@@ -28,8 +29,8 @@ layout:                   # in character heights. Each line's writer draws one v
   run_on: 0.02            # the fraction of characters whose last stroke runs on into the next
   late: 0.02              # and of those whose last stroke, or voicing mark, is added later
 
-language_gain: 1.8        # times the trigram's weight, if that was tuned on synthetic ink: real ink needs it more
-tuning_lines: 200         # lines that the search decodes in each trial
+language_gain: 1.35       # times the trigram's weight, if that was tuned on synthetic ink: real ink needs it more
+tuning_lines: 260         # lines that the search decodes in each trial
 tuning:
   algorithm: genetic
   population: 16

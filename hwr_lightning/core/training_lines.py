@@ -19,7 +19,7 @@ from hwr_lightning.synthesis.line_writers import ComposedLine, LineStyle, type_p
 from hwr_lightning.synthesis.lines import Place
 
 logger = logging.getLogger(__name__)
-_LENGTHS = (3, 18)
+_LENGTHS, _SHORT_LENGTHS = (3, 18), (1, 3)
 _DEFAULT_TEXT_USED = 1_000_000  # characters
 _TEXT_HELD_OUT = 0.03
 
@@ -33,6 +33,7 @@ class LineSources(Settings):
     lines: str | list[str] | None = None
     composed_lines: int = Field(600, ge=4)
     random_share: Fraction = 0.1
+    short_share: Fraction = 0.0
     vertical_share: Fraction = 0.0
     layout: LineStyle = LineStyle()
     tuning_lines: PositiveInt = 200
@@ -97,7 +98,8 @@ class LineComposer:
     def line(self, number: int, epoch: int = 0) -> ComposedLine:
         """It depends on nothing but the seed, its number and the epoch."""
         rng = np.random.default_rng([self.seed, epoch, number])
-        classes = self.classes(int(rng.integers(*_LENGTHS)), rng)
+        is_short = self.sources.short_share > 0 and rng.random() < self.sources.short_share
+        classes = self.classes(int(rng.integers(*(_SHORT_LENGTHS if is_short else _LENGTHS))), rng)
         ink = self.dataset.ink(self.order[self.bounds[classes] + rng.integers(self.counts[classes])], epoch)
         text = "".join(self.labels[index] for index in classes)
         return write_line(text, ink, self.sources.layout, rng, vertical=rng.random() < self.sources.vertical_share)

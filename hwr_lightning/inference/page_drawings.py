@@ -43,7 +43,7 @@ def find_drawings(frame: Frame) -> np.ndarray:
     in_passing = np.r_[False, frame.continues] & (lengths < _WIDEST_CHARACTER)  # the pen goes back to underline
     for number in np.flatnonzero(is_flat & ~is_drawing & ~in_passing).tolist():
         is_drawing[number] = _marks_writing(frame.boxes, number, writing)
-    for number in np.flatnonzero(is_ring & ~is_drawing):
+    for number in np.flatnonzero(is_ring & ~is_drawing).tolist():
         is_drawing[number] = len(writing.within(*frame.boxes[number])) >= 2
     large = _Neighbours(frame, np.flatnonzero(frame.sizes.max(1) > _LARGE_STROKE))
     for box in frame.boxes[frame.sizes.min(1) > _TALLEST_WRITING]:

@@ -15,7 +15,9 @@ def line_log_probabilities(frames: Tensor, output: nn.Linear, batch: LineBatch, 
     The softmax is over `most` symbols: those in the batch, and those that come nearest to winning some frame.
     The others have next to no probability, so leaving them out saves most of the output layer's backward pass.
     """
-    weight, bias, symbols = output.weight, output.bias, batch.symbols
+    weight: Tensor = output.weight
+    bias: Tensor = output.bias
+    symbols = batch.symbols
     most = max(most, symbols.numel())
     if most < output.out_features:
         with torch.no_grad():

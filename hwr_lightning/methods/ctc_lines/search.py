@@ -80,8 +80,8 @@ def _search(
                 continue
             key = sources[i] * len(bonuses) + frames.classes[t, k]
             if key not in children:
-                node = len(children) + 1
-                children[key], parents[node], labels[node] = node, sources[i], frames.classes[t, k]
+                child = len(children) + 1
+                children[key], parents[child], labels[child] = child, sources[i], frames.classes[t, k]
             nodes[j] = children[key]
     return nodes, np.logaddexp(in_blank, in_label), parents, labels
 

@@ -38,7 +38,7 @@ GROUPS = {
     "pattern": ["pattern"],
 }
 # The ranges that are searched.
-_WEIGHTS = {"language": (0.7, 2.0), "pattern": (1.0, 2.5), "size": (0.25, 0.9), "position": (0.3, 1.0)}
+_WEIGHTS = {"language": (0.7, 1.7), "pattern": (1.0, 2.5), "size": (0.25, 0.9), "position": (0.3, 1.0)}
 _OTHER_WEIGHTS = (0.1, 0.7)
 _MEMBER_WEIGHTS = (0.1, 2.0)
 

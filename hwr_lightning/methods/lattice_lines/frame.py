@@ -15,6 +15,7 @@ __all__ = ["BOTTOM", "LEFT", "MAX_LINE_STROKES", "RIGHT", "TOP", "LineFrame", "l
 
 LEFT, TOP, RIGHT, BOTTOM = range(4)
 _NEIGHBOURS = 32  # strokes either way, so that the work is linear
+_DOUBT_IN_ASPECT = 0.8  # characters' worth of belief that they are square
 _LATE_IN_A_ROW, _LATE_IN_A_COLUMN = 0.45, 1.0  # how far back the pen must go; within a character it often goes up
 
 
@@ -37,14 +38,13 @@ class LineFrame:
         self,
         ink: InkBatch,
         vertical: bool = False,
-        aspect: float | None = None,
         split: bool = False,
         reorder: bool = False,
     ) -> None:
         check_line_size(ink)
         ink = clean(ink, drop_repeats=False)
         self.vertical = vertical
-        self.aspect = estimate_aspect(ink) if aspect is None else aspect
+        self.aspect = _aspect(ink, vertical)
         self.ink = ink._replace(points=ink.points / (self.aspect, 1))
         row = lying(self.ink) if vertical else self.ink
 
@@ -83,6 +83,14 @@ class LineFrame:
         starts, stops = first[chosen[begins]], last[chosen[np.roll(begins, -1)]] + 1
         points = self.ink.points[ranges(starts, stops)]
         return InkBatch(points, offsets(stops - starts), offsets(np.bincount(sample[begins])))
+
+
+def _aspect(ink: InkBatch, vertical: bool) -> float:
+    """One character, such as 三, runs one way by its own shape, so a line of few stays nearer to square."""
+    aspect = estimate_aspect(ink)
+    width, height = (np.ptp(ink.points, axis=0) / (aspect, 1)).clip(1e-9)
+    characters = height / width if vertical else width / height
+    return aspect ** (characters / (characters + _DOUBT_IN_ASPECT))
 
 
 def _around(values: np.ndarray) -> np.ndarray:

@@ -16,7 +16,6 @@ from hwr_lightning.core.voicing import join_voicing_marks
 from hwr_lightning.errors import ConfigError, ModelError
 from hwr_lightning.features.featurizer import Featurizer
 from hwr_lightning.ink.batch import InkBatch
-from hwr_lightning.ink.line import estimate_aspect
 from hwr_lightning.language.sizes import TURNED_IN_COLUMNS
 from hwr_lightning.methods.combiner import Combiner
 from hwr_lightning.methods.lattice_lines import decoding, search
@@ -28,7 +27,6 @@ from hwr_lightning.methods.lattice_lines.search import Lattice, PathWeights
 from hwr_lightning.methods.lattice_lines.segmentation import CutClassifier
 from hwr_lightning.settings import Settings
 
-_SHORT_LINE = 16  # strokes; so few say little about the writer's aspect, so square characters are tried too
 _FEW_CLASSES = 300
 _TURNED_CANDIDATES, _TURNED_STROKES = 3, 3
 _FARTHEST_BEHIND = 30.0  # a pattern's best score, in log-odds
@@ -142,9 +140,9 @@ class LineModel(LineReader):
     def geometry_of(self, vertical: bool) -> Geometry:
         return (vertical and self.column_geometry) or self.geometry
 
-    def frame(self, ink: InkBatch, vertical: bool = False, aspect: float | None = None) -> LineFrame:
+    def frame(self, ink: InkBatch, vertical: bool = False) -> LineFrame:
         """Only the pattern classifier can tell a ligature from part of a character, so splitting needs one."""
-        return LineFrame(ink, vertical, aspect, split=self.patterns is not None, reorder=True)
+        return LineFrame(ink, vertical, split=self.patterns is not None, reorder=True)
 
     @torch.no_grad()
     def lattice(self, frame: LineFrame, allowed: np.ndarray | None = None) -> Lattice:
@@ -204,10 +202,7 @@ class LineModel(LineReader):
         return torch.cat([scores, more_scores], 1), torch.cat([classes, more_classes], 1)
 
     def readings(self, ink: InkBatch, query: LineQuery) -> list[Reading]:
-        aspect = estimate_aspect(ink)
-        aspects = [aspect, aspect**0.5, 1.0] if len(ink.strokes) <= _SHORT_LINE and aspect != 1 else [aspect]
-        lattices = [self.lattice(self.frame(ink, query.vertical, aspect), query.allowed) for aspect in aspects]
-        return max((self._readings(lattice, query) for lattice in lattices), key=lambda found: found[0].log_score)
+        return self._readings(self.lattice(self.frame(ink, query.vertical), query.allowed), query)
 
     def _readings(self, lattice: Lattice, query: LineQuery) -> list[Reading]:
         decoded = decoding.decode(lattice, self.path_weights, self.trigram, self.settings.beam, query.history)

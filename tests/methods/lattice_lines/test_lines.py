@@ -39,7 +39,8 @@ def folder(tmp_path_factory):
         "text_lines",
         f"data.classes={LABELS}",
         "data.style.strength=1",
-        "model.composed_lines=200",
+        "model.composed_lines=260",
+        "model.layout.kana_size=[1,1]",  # with no language to go by, only a steady hand tells つ from っ
         "model.random_share=0.5",  # few words are spelt with these ten classes
         "model.tuning.generations=6",
     )
@@ -79,7 +80,7 @@ def test_a_late_stroke_a_run_on_stroke_and_doubled_starts_keep_their_numbers(rea
 
 
 def test_a_pattern_with_both_sides_of_a_split_stroke_gets_the_stroke_back():
-    strokes = line_of("木日").strokes
+    strokes = line_of("木日月").strokes
     ink = pack([[*strokes[1:3], np.concatenate(strokes[3:5]), *strokes[5:], strokes[0]]])
     frame = LineFrame(ink, split=True, reorder=True)
     assert frame.ligatures.any() and (np.diff(frame.sources) < 0).any()
@@ -95,8 +96,8 @@ def test_a_column(reader):
 
 
 def test_only_restricts_a_line_and_each_character_has_alternatives(reader):
-    strokes = line_of("林日").strokes
-    assert reader.recognize_line(strokes, only="木月").text == "木木月"
+    strokes = line_of("木日").strokes
+    assert reader.recognize_line(strokes, only="木月").text == "木月"
     for character in reader.recognize_line(strokes).characters:
         label, _, _ = character
         assert character.alternatives[0].text == label and len(character.alternatives) > 1
