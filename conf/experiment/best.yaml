@@ -31,8 +31,9 @@ parts:
     data: {use: main, samples_per_class: 220, allograph_weight: 6.0, batch_size: 1024, val_samples: 13000}
   strokes:              # cube search; its own coarse model only finds competitors in training, so it is small
     file: null
-    data: {use: main, samples_per_class: 12, batch_size: 256, val_samples: 1500}
-    trainer: {max_epochs: 3}
+    data: {use: main, samples_per_class: 8, batch_size: 256, val_samples: 1000}
+    model: {max_references: 5}
+    trainer: {max_epochs: 2}
     parts:
       coarse:
         model: {dims: 96, axes: 4, candidates: 20}

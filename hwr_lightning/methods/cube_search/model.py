@@ -59,6 +59,17 @@ SEARCHES: dict[str, Callable[[Tables, int, float], Matching]] = {
 }
 
 
+def _like_samples(runs: Tensor, places: Tensor) -> Iterator[tuple[Tensor, int]]:
+    """(rows, the most references that one of them has). Samples of like size go together, so little is padding."""
+    fragments, widths = runs[..., Run.EXISTS].amax(2).sum(1), places.amax((1, 2)) + 1
+    per_candidate = -(-widths // places.shape[1])
+    for count in per_candidate.unique().tolist():
+        rows = (per_candidate == count).nonzero()[:, 0]
+        width = int(widths[rows].max())
+        for some in rows[fragments[rows].argsort(stable=True)].split(max(_PAIRS_AT_ONCE // width, 1)):
+            yield some, width
+
+
 class StrokeMatcher(Reranker):
     """A class's score is minus the distance to its nearest reference."""
 
@@ -95,15 +106,13 @@ class StrokeMatcher(Reranker):
         softness = self.settings.softness if self.training else 0.0
         with torch.autocast(runs.device.type, enabled=False):
             if search == "flexible":
-                # Samples of about the same size go together, so that little of the work is padding.
-                by_size = runs[..., Run.EXISTS].amax(2).sum(1).argsort(stable=True)
-                for rows in by_size.split(max(_PAIRS_AT_ONCE // references.shape[1], 1)):
-                    pieces = references[rows].split(_PAIRS_AT_ONCE, 1)
+                for rows, width in _like_samples(runs, places):
+                    pieces = references[rows, :width].split(_PAIRS_AT_ONCE, 1)
                     matches = [
                         self.match(runs[rows], piece, self.settings.beam, self.settings.choices, softness)
                         for piece in pieces
                     ]
-                    distances[rows] = torch.cat([match.distance for match in matches], 1)
+                    distances[rows, :width] = torch.cat([match.distance for match in matches], 1)
             else:
                 for rows, columns, tables in self.tables(runs, references):
                     distances[rows, columns] = SEARCHES[search](tables, self.settings.beam, softness).distance

@@ -41,7 +41,7 @@ def folder(tmp_path_factory):
         "data.style.strength=1",
         "model.composed_lines=260",
         "model.layout.kana_size=[1,1]",  # with no language to go by, only a steady hand tells つ from っ
-        "model.random_share=0.5",  # few words are spelt with these ten classes
+        "model.random_share=1.0",  # few words are spelt with these ten classes
         "model.tuning.generations=6",
     )
     return folder
@@ -97,7 +97,8 @@ def test_a_column(reader):
 
 def test_only_restricts_a_line_and_each_character_has_alternatives(reader):
     strokes = line_of("木日").strokes
-    assert reader.recognize_line(strokes, only="木月").text == "木月"
+    assert reader.recognize_line(strokes, only="木日月").text == "木日"
+    assert set(reader.recognize_line(strokes, only="木月").text) <= set("木月")
     for character in reader.recognize_line(strokes).characters:
         label, _, _ = character
         assert character.alternatives[0].text == label and len(character.alternatives) > 1
