@@ -4,7 +4,13 @@ import torch
 from hwr_lightning import Recognizer, read_ink
 from hwr_lightning.inference.evaluation import evaluate
 from hwr_lightning.ink.batch import pack
-from tests.support import CLASSES, CROSS, EXPERIMENTS, hwr, refused, synthetic, write_ink
+from tests.support import CLASSES, CROSS, EXPERIMENTS, hwr, refused, synthetic, train, write_ink
+
+# Their usual tiny models are too small to hold two more classes.
+ROOMIER = {
+    "confusion_heads": ["parts.base.model.dims=12"],
+    "imdcnn": ["model.convolutions=[24,24,32,48]", "trainer.max_epochs=10"],
+}
 
 
 def fine_tune(tmp_path, experiment, start, *overrides):
@@ -25,9 +31,13 @@ def fine_tune(tmp_path, experiment, start, *overrides):
 def test_new_classes_are_added_and_old_ones_kept(runs, experiment, tmp_path):
     tunes_every_weight = experiment == "custom"  # so it needs template ink to remember the old classes
     rehearsal = ["data.min_samples=90"] if tunes_every_weight else []
-    result = fine_tune(tmp_path, experiment, runs(experiment) / "model.hwr", *rehearsal)
+    start = runs(experiment) / "model.hwr"
+    if experiment in ROOMIER:
+        train(tmp_path / "start", experiment, *ROOMIER[experiment])
+        start = tmp_path / "start/model.hwr"
+    result = fine_tune(tmp_path, experiment, start, *rehearsal)
     assert result.code == 0, result.err
-    before, after = Recognizer.load(runs(experiment) / "model.hwr"), Recognizer.load(tmp_path / "run/model.hwr")
+    before, after = Recognizer.load(start), Recognizer.load(tmp_path / "run/model.hwr")
     assert after.labels == [*CLASSES, "Z", "あ"] and after.model.credits == before.model.credits
     assert evaluate(after, read_ink(tmp_path / "mine.jsonl")).overall.top(1) > 0.8
     old = list(synthetic(writers=20).samples(CLASSES))
