@@ -37,7 +37,7 @@ def top1_in_a_new_process(model, plugin, folder, **options):
 
 @pytest.fixture(scope="module")
 def transformer(tmp_path_factory):
-    small = ["+model.network.width=32", "+model.network.layers=1", "trainer.max_epochs=10", "model.optimizer.lr=0.01"]
+    small = ["+model.network.width=32", "+model.network.layers=1", "trainer.max_epochs=25", "model.optimizer.lr=0.01"]
     return train_example(tmp_path_factory.mktemp("run"), f"{TRANSFORMER}.PointTransformer", "features=points", *small)
 
 
