@@ -13,6 +13,7 @@ from tests.support import BOX, CLASSES, CROSS, synthetic
 
 UNSEEN = scribbles(150, seed=99)
 SCRIBBLES = [UNSEEN.sample(row) for row in range(UNSEEN.size)]
+NO_DOUBT = torch.tensor([-30.0, 0, 0, 0])
 
 
 def confidence(model, inks):
@@ -37,15 +38,16 @@ def test_trace_lengths_are_in_units_of_the_longer_side():
 def test_scribbles_are_doubted_and_characters_are_not(model_file):
     model, characters = load_model(model_file), [s.strokes for s in synthetic(writers=10).samples(CLASSES)]
     assert (confidence(model, SCRIBBLES) > 0.9).mean() < 0.1
-    assert (confidence(model, characters) > 0.9).mean() > 0.8
-    model.language_prior = None
+    with_doubt = confidence(model, characters)
+    model.language_prior.scribble.copy_(NO_DOUBT)
     assert (confidence(model, SCRIBBLES) > 0.9).mean() > 0.3
+    assert (with_doubt > 0.95 * confidence(model, characters)).mean() > 0.95
 
 
 def test_doubt_keeps_the_order_of_the_candidates(model_file):
     model = load_model(model_file)
     doubting = Recognizer(model).recognize_batch(SCRIBBLES)
-    model.language_prior.scribble.copy_(torch.tensor([-30.0, 0, 0, 0]))
+    model.language_prior.scribble.copy_(NO_DOUBT)
     for a, b in zip(doubting, Recognizer(model).recognize_batch(SCRIBBLES), strict=True):
         assert [c.label for c in a] == [c.label for c in b]
 
