@@ -12,7 +12,7 @@ import json
 import logging
 from typing import TYPE_CHECKING
 
-from hwr_lightning.cli.arguments import add_ink, samples
+from hwr_lightning.cli.arguments import add_device, add_ink, samples
 from hwr_lightning.cli.hints import add_hints, add_text_flags, text_options, with_hints
 from hwr_lightning.errors import InkError, ModelError, abridge
 
@@ -33,6 +33,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--report", metavar="FILE", help="also write an HTML report, with the worst samples drawn")
     add_text_flags(parser)
     parser.add_argument("--json", action="store_true", help="print one JSON object")
+    add_device(parser)
 
 
 def run(args: argparse.Namespace) -> None:
@@ -51,7 +52,7 @@ def _lines(args: argparse.Namespace, merged: dict[str, str], options: "TextOptio
     from hwr_lightning.inference.recognizer import Recognizer
     from hwr_lightning.reporting.report import write_report
 
-    args.level, recognizer, ink = args.level or "line", Recognizer.load(args.model), ", ".join(args.ink)
+    args.level, recognizer, ink = args.level or "line", Recognizer.load(args.model, args.device), ", ".join(args.ink)
     try:
         lines = LineEvaluation(recognizer, with_hints(samples(args), args), merged, options)
     except ModelError as error:
@@ -84,7 +85,7 @@ def _characters(args: argparse.Namespace, merged: dict[str, str]) -> None:
     from hwr_lightning.inference.recognizer import Recognizer
     from hwr_lightning.reporting.report import write_report
 
-    recognizer = Recognizer.load(args.model, prior_weight=args.prior_weight)
+    recognizer = Recognizer.load(args.model, args.device, prior_weight=args.prior_weight)
     evaluation = evaluate(recognizer, with_hints(samples(args), args), merged, args.only)
     ink, unknown = ", ".join(args.ink), abridge(label for label, _ in evaluation.unknown.most_common())
     if not evaluation.overall.samples:

@@ -15,7 +15,7 @@ import logging
 import sys
 from typing import TYPE_CHECKING, Any
 
-from hwr_lightning.cli.arguments import add_ink, positive, samples
+from hwr_lightning.cli.arguments import add_device, add_ink, positive, samples
 from hwr_lightning.cli.hints import add_hints, add_text_flags, probability, text_options, with_hints
 from hwr_lightning.errors import ConfigError, InkError, ModelError
 
@@ -41,6 +41,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--check-order", action="store_true", help="check the strokes against the label, or the best answer"
     )
     parser.add_argument("--picture", metavar="PNG", help="draw what --check-order finds")
+    add_device(parser)
 
 
 def run(args: argparse.Namespace) -> None:
@@ -62,7 +63,7 @@ def _lines(args: argparse.Namespace, options: "TextOptions") -> None:
 
     args.level = args.level or "line"
     ink = with_hints(samples(args, not sys.stdout.isatty()), args)
-    for sample, line in read_all(Recognizer.load(args.model), ink, args.top, options):
+    for sample, line in read_all(Recognizer.load(args.model, args.device), ink, args.top, options):
         record = {**line.as_json(), "label": sample.label, "source": sample.origin}
         print(json.dumps(record, ensure_ascii=False) if args.json else line.text)
 
@@ -73,7 +74,9 @@ def _pages(args: argparse.Namespace, options: "TextOptions") -> None:
 
     args.level = args.level or "line"
     ink = with_hints(samples(args, not sys.stdout.isatty()), args)
-    for index, (sample, page) in enumerate(read_pages(Recognizer.load(args.model), ink, args.top, options)):
+    for index, (sample, page) in enumerate(
+        read_pages(Recognizer.load(args.model, args.device), ink, args.top, options)
+    ):
         if args.json:
             print(json.dumps({**page.as_json(), "label": sample.label, "source": sample.origin}, ensure_ascii=False))
             continue
@@ -87,7 +90,7 @@ def _characters(args: argparse.Namespace) -> None:
     from hwr_lightning.inference.recognizer import Recognizer
     from hwr_lightning.reporting.order_picture import MOST_ROWS, describe, write_order_picture
 
-    recognizer = Recognizer.load(args.model, prior_weight=args.prior_weight)
+    recognizer = Recognizer.load(args.model, args.device, prior_weight=args.prior_weight)
     ink = with_hints(samples(args, not sys.stdout.isatty()), args)
     min_probability = max(args.min_probability or 0.0, 0.0 if args.json else _LEAST_SHOWN)
     number = 0

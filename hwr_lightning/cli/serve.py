@@ -11,6 +11,7 @@ import logging
 import socket
 from pathlib import Path
 
+from hwr_lightning.cli.arguments import add_device
 from hwr_lightning.cli.hints import add_prior_weight
 from hwr_lightning.errors import ConfigError
 
@@ -28,6 +29,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--allow-host", action="append", default=[], metavar="NAME", help="another name by which browsers reach it"
     )
     add_prior_weight(parser)
+    add_device(parser)
 
 
 def run(args: argparse.Namespace) -> None:
@@ -37,7 +39,7 @@ def run(args: argparse.Namespace) -> None:
     from hwr_lightning.pad.app import make_app
     from hwr_lightning.pad.collection import Collection
 
-    recognizer = Recognizer.load(args.model, prior_weight=args.prior_weight)
+    recognizer = Recognizer.load(args.model, args.device, prior_weight=args.prior_weight)
     try:
         listener = socket.create_server(
             (args.host, args.port), family=socket.AF_INET6 if ":" in args.host else socket.AF_INET

@@ -11,7 +11,7 @@ import logging
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
 
-from hwr_lightning.cli.arguments import add_ink, read_options, samples
+from hwr_lightning.cli.arguments import add_device, add_ink, read_options, samples
 from hwr_lightning.errors import InkError
 
 if TYPE_CHECKING:
@@ -25,13 +25,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_ink(parser, "KNOWN_INK")
     parser.add_argument("--query", nargs="+", metavar="INK", help="labelled samples whose writer is wanted")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
+    add_device(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     from hwr_lightning import Recognizer, iter_ink
     from hwr_lightning.methods.cube_search.writer_habits import WriterHabits
 
-    recognizer = Recognizer.load(args.model)
+    recognizer = Recognizer.load(args.model, args.device)
     habits = WriterHabits((_writer(sample), check) for sample, check in _checked(recognizer, samples(args)))
     if args.query:
         ranking = habits.rank(check for _, check in _checked(recognizer, iter_ink(args.query, **read_options(args))))

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple, Self
 import numpy as np
 
 from hwr_lightning.errors import ConfigError, ModelError, abridge
+from hwr_lightning.inference.devices import check_device, is_cpu
 from hwr_lightning.inference.engine import Engine, OnnxEngine, is_onnx
 from hwr_lightning.inference.hints import Evidence, Hint, check_context, check_weight, hints_for_each
 from hwr_lightning.inference.ranking import best_classes, floors
@@ -21,6 +22,8 @@ from hwr_lightning.language.widths import fold_width
 from hwr_lightning.plugins import load_plugins
 
 if TYPE_CHECKING:
+    import torch
+
     from hwr_lightning.core.line import Line
     from hwr_lightning.core.line_reader import LineQuery
     from hwr_lightning.core.scorer import Scorer
@@ -71,19 +74,28 @@ class Recognizer:
 
     @classmethod
     def load(
-        cls, path: str | os.PathLike[str], *, plugins: Iterable[str] = (), prior_weight: float | None = None
+        cls,
+        path: str | os.PathLike[str],
+        device: "torch.device | str" = "cpu",
+        *,
+        plugins: Iterable[str] = (),
+        prior_weight: float | None = None,
     ) -> Self:
-        """Open a `.hwr` or `.onnx` file. Raises ModelError.
+        """Open a `.hwr` or `.onnx` file. Raises ModelError, or ConfigError if the device is absent.
 
+        device: where the model runs, such as "cuda", "cuda:1" or "mps". An ONNX file runs only on the CPU.
         plugins: modules of your own, to import first, that define the model's network, kind or features.
         prior_weight: of the language prior, in place of the file's own.
         """
         load_plugins(plugins)
         if is_onnx(Path(path)):
+            if not is_cpu(device):
+                raise ConfigError(f"{path}: an ONNX file runs only on the CPU; use the .hwr file for {device!s:.40}")
             return cls(OnnxEngine(Path(path)), prior_weight)
+        device = check_device(device)
         from hwr_lightning.inference.model_file import load_model
 
-        return cls(load_model(path), prior_weight)
+        return cls(load_model(path).to(device), prior_weight)
 
     @property
     def labels(self) -> list[str]:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import torch
 
 from hwr_lightning.atomic import atomic_write, write_text
 from hwr_lightning.data.module import InkData
@@ -20,14 +21,18 @@ _EXAMPLES = 5
 
 
 def write_outputs(
-    folder: Path, data: InkData, metrics: Mapping[str, Any], epochs: list[dict[str, float]]
+    folder: Path,
+    data: InkData,
+    metrics: Mapping[str, Any],
+    epochs: list[dict[str, float]],
+    device: torch.device | str = "cpu",
 ) -> Evaluation:
     """metrics.json, example.jsonl and report.html. The report is made with the model file, as users will run it."""
     with atomic_write(folder / "example.jsonl") as file:
         json_ink.write((Sample([(1000 * s).round() for s in e.strokes], e.label) for e in _examples(data)), file)
 
     split, dataset = ("val", data.val) if data.test is None else ("test", data.test)
-    recognizer = Recognizer.load(folder / "model.hwr")
+    recognizer = Recognizer.load(folder / "model.hwr", device=device)
     evaluation = evaluate(recognizer, dataset.samples(data.labels), data.merged)
     subject = f"{'Test' if split == 'test' else 'Validation'} set: {data.descriptions[split]}."
     if left_out := data.unknown_labels.get(split):
