@@ -117,6 +117,11 @@ class Method(LightningModule):
         self._kept_temperature = task.kept_temperature()
         self.scribble_detector: ScribbleDetector | None = None  # it comes with the model's prior
 
+    @property
+    def features(self) -> Featurizer:
+        """What the batches must hold: by default, the inputs of the model."""
+        return self.model.features
+
     @classmethod
     def start_of_part(cls, start: Scorer, name: str) -> Scorer | None:
         """When `start` is fine-tuned, the model from which a part is fine-tuned first; None to go without the part."""

@@ -123,7 +123,7 @@ def prepare(
     if config.prior:
         add_prior(method, task, config.prior, text, old_prior)
     check_storable(method.model)
-    data.serve(method.model.features, method.sampling)
+    data.serve(method.features, method.sampling)
     checkpoint, history = EpochCheckpoint(folder / "checkpoints"), History()
     trainer = make_trainer(config, method, [history, checkpoint])
     occupy()
