@@ -32,7 +32,7 @@ from hwr_lightning.training.run import Fit, prepare
 
 EXPERIMENTS = (
     *("mqdf", "dlqdf", "nn8", "imdcnn", "ssdcnn8", "ssdcnn", "resnet"),
-    *("cube_search", "scpr_hmm", "mrf", "confusion_heads", "mce_combiner", "best"),
+    *("cube_search", "scpr_hmm", "mrf", "confusion_heads", "mce_combiner", "best", "compact"),
 )
 
 # The check sets on which methods are compared, with look-alikes merged. The headline has all of check_sets.py.
@@ -45,6 +45,7 @@ SAME_AS = {
     "confusion_heads": {"base": "mqdf"},
     "mce_combiner": {"online": "mrf"},
     "best": {"network": "resnet", "gaussians": "mqdf"},
+    "compact": {"teacher": "best"},
 }
 
 

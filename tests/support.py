@@ -81,6 +81,11 @@ EXPERIMENTS = {
     "ssdcnn8": _NARROW,
     "ssdcnn": [*_NARROW, "model.direction_units=[32]", "model.trunk_units=[16]", "model.hidden=[32,24]"],
 }
+EXPERIMENTS["compact"] = [
+    *(f"parts.teacher.{setting}" for setting in EXPERIMENTS["best"]),
+    *("parts.teacher.data.val_samples=150", "model.residual_widths=[8]", "model.residual_units=24"),
+    *("model.optimizer.lr=0.01", "data.simple_weight=1", "data.style.strength=1", "trainer.max_epochs=3"),
+]
 CROSS = [[[0, 50], [100, 50]], [[50, 0], [50, 100]]]
 BOX = [[[10, 10], [12, 80]], [[10, 10], [90, 8], [86, 80]], [[12, 76], [86, 76]]]
 

@@ -21,6 +21,7 @@ KINDS: Kinds["Scorer"] = Kinds(
     {
         "mqdf": "methods.mqdf.model.Mqdf",
         "network": "methods.networks.model.Network",
+        "integer_network": "methods.compact.model.IntegerNetwork",
         "custom": "methods.custom.model.CustomNetwork",
         "cube_search": "methods.cube_search.model.StrokeMatcher",
         "scpr_hmm": "methods.markov.scpr_hmm.model.ScprHmm",
