@@ -3,6 +3,7 @@ from pathlib import Path
 
 import pytest
 import torch
+from filelock import FileLock
 from hypothesis import HealthCheck, settings
 
 from tests.support import EXPERIMENTS, LOOK_ALIKES, train
@@ -14,11 +15,18 @@ settings.load_profile("seeded")
 torch.set_num_threads(1)  # the models are tiny; it also makes runs in and out of this process add up alike
 
 
+@pytest.fixture(scope="session")
+def shared_folder(tmp_path_factory):
+    """One folder for all the processes of a test run."""
+    own = tmp_path_factory.getbasetemp()
+    return own.parent if "PYTEST_XDIST_WORKER" in os.environ else own
+
+
 @pytest.fixture(scope="session", autouse=True)
-def _isolated(tmp_path_factory):
+def _isolated(tmp_path_factory, shared_folder):
     home = tmp_path_factory.mktemp("home")
     os.environ.update(
-        HWR_CACHE_DIR=str(home / "cache"),
+        HWR_CACHE_DIR=str(shared_folder / "shared-cache"),
         OMP_NUM_THREADS="1",
         WANDB_MODE="offline",
         WANDB_ERROR_REPORTING="false",
@@ -28,13 +36,15 @@ def _isolated(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
-def runs(tmp_path_factory):
-    """The folder of an experiment's tiny run, which is trained on first use."""
-    root = tmp_path_factory.mktemp("runs")
+def runs(shared_folder):
+    """The folder of an experiment's tiny run, which the first process to ask for it trains."""
+    root = shared_folder / "shared-runs"
+    root.mkdir(exist_ok=True)
 
     def folder(experiment):
-        if not (root / experiment / "metrics.json").exists():
-            train(root / experiment, experiment)
+        with FileLock(root / f"{experiment}.lock"):
+            if not (root / experiment / "metrics.json").exists():
+                train(root / experiment, experiment)
         return root / experiment
 
     return folder
