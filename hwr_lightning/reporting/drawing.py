@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from PIL import Image, ImageDraw
+from PIL import Image, ImageDraw, ImageFont
 
 from hwr_lightning.ink.batch import pack
 from hwr_lightning.ink.clean import clean
@@ -42,3 +42,13 @@ def ink_image(strokes: Strokes, size: int = 128, colours: Sequence[str] | None =
         draw.line(points.ravel().tolist(), colour, width, joint="curve")
         draw.circle(tuple(points[0]), 1.4 * width, colour)
     return image.resize((size, size), Image.Resampling.LANCZOS)
+
+
+def numbered_ink_image(strokes: Strokes, size: int, colours: Sequence[str] | None = None) -> Image.Image:
+    """`ink_image`, with each stroke's number beside its start."""
+    image = ink_image(strokes, size, colours)
+    draw, font = ImageDraw.Draw(image), ImageFont.load_default(max(size // 14, 8))
+    for number, (points, colour) in enumerate(lay_out(strokes, size, colours), 1):
+        x, y = points[0] - size / 50
+        draw.text((x, y), str(number), colour, font, "rs", stroke_width=1, stroke_fill="white")
+    return image
