@@ -16,6 +16,7 @@ from hwr_lightning.kernel import inline, kernel
 _MARGIN = 0.08  # moment normalisation leaves some ink outside the unit square
 _STEP = 0.04
 _AIR_WEIGHT = 0.3
+LONGEST_PIECE = 1.0123  # pixels; not 1, which ink on a grid would hit exactly
 _ORIENTATIONS, _AIR, _STARTS, _ENDS, _CHANNELS = 8, 12, 14, 15, 16
 
 
@@ -62,7 +63,7 @@ def _maps(placed: np.ndarray, directed: np.ndarray, strokes: np.ndarray, samples
                 move_x, move_y = pixels[p, 0] - pixels[p - 1, 0], pixels[p, 1] - pixels[p - 1, 1]
                 dx, dy = directed[p, 0] - directed[p - 1, 0], directed[p, 1] - directed[p - 1, 1]
                 length = np.sqrt(move_x * move_x + move_y * move_y)
-                pieces = 1 + int(length / 1.0123)  # not 1, which ink on a grid would hit exactly
+                pieces = 1 + int(length / LONGEST_PIECE)
                 scale = length / (pieces * max(np.sqrt(dx * dx + dy * dy), 1e-12))
                 axis, diagonal = axis_and_diagonal(dx, dy)
                 straight, oblique = scale * abs(abs(dx) - abs(dy)), scale * np.sqrt(2.0) * min(abs(dx), abs(dy))

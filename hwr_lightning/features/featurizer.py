@@ -47,6 +47,13 @@ class Featurizer:
         assert isinstance(extractor, extractor_type)
         return extractor
 
+    def by_input(self) -> dict[str, Extractor]:
+        """The extractor of each input, those of the parts included."""
+        extractors = dict(self.extractors)
+        for name, part in self.parts.items():
+            extractors |= {f"{name}/{kind}": extractor for kind, extractor in part.by_input().items()}
+        return extractors
+
     def __call__(self, ink: InkBatch) -> dict[str, np.ndarray]:
         inputs = {kind: extractor(ink) for kind, extractor in self.extractors.items()}
         for name, part in self.parts.items():

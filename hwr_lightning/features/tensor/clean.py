@@ -1,0 +1,63 @@
+"""The tensor forms of `ink/clean.py` and `ink/stray_dots.py`."""
+
+import torch
+from torch import Tensor
+
+from hwr_lightning.features.tensor import ops
+from hwr_lightning.features.tensor.ink import TensorInk
+from hwr_lightning.features.tensor.runs import Runs
+from hwr_lightning.ink.stray_dots import _ASKEW, _BODY, _DOT, _FAR, _FAR_FROM_A_STEM, _SPECK
+
+
+def clean(ink: TensorInk, drop_repeats: bool = True) -> TensorInk:
+    """Centre each sample in the unit square, its longer side filling it."""
+    if drop_repeats:
+        ink = _without_doubled_starts(ink.keeping_points(ink.strokes.is_first | _is_nonzero(ink.moves())))
+    (low, high), spread = ink.boxes(), ink.sample_points.spread
+    side = (high - low).amax(1, keepdim=True)
+    side = torch.where(side > 0, side, 1.0)
+    margins = (1 - (high - low) / side) / 2
+    return ink.moved_to((ink.points - spread(low)) / spread(side) + spread(margins))
+
+
+def _is_nonzero(vectors: Tensor) -> Tensor:
+    return vectors.abs().amax(1) > 0
+
+
+def _without_doubled_starts(ink: TensorInk) -> TensorInk:
+    starts = ink.points[ink.strokes.first]
+    is_apart = _is_nonzero(starts[ink.samples.following] - starts)
+    return ink.keeping_strokes((ink.strokes.lengths > 1) | is_apart | ink.samples.is_last)
+
+
+def drop_stray_dots(ink: TensorInk) -> TensorInk:
+    """The ink without the dots that lie far outside their sample's other strokes."""
+    samples, (low, high) = ink.samples, ink.stroke_boxes()
+    sizes = (high - low).amax(1)
+    largest = samples.max(sizes)
+
+    in_body = sizes >= samples.spread(_BODY * largest)
+    body_low = samples.min(torch.where(in_body[:, None], low, torch.inf))
+    body_high = samples.max(torch.where(in_body[:, None], high, -torch.inf))
+    body_size = (body_high - body_low).amax(1)
+    is_stem = (samples.sum(in_body.long()) == 1) & ((body_high - body_low)[:, 1] == body_size)
+
+    reach = torch.where(is_stem[:, None], ops.constant(low, [_FAR, _FAR_FROM_A_STEM]), _FAR) * body_size[:, None]
+    apart = (samples.spread(body_low) - high).maximum(low - samples.spread(body_high))
+    is_far = (apart - samples.spread(reach)).amax(1) > 0
+    is_stray = is_far & (sizes <= samples.spread(_DOT * body_size))
+    return ink.keeping_strokes(~is_stray | samples.spread(_is_made_of_dots(low, largest, samples)))
+
+
+def _is_made_of_dots(corners: Tensor, largest: Tensor, samples: Runs) -> Tensor:
+    """(samples,): whether the strokes, given by a corner each, are specks in the places of : or …"""
+
+    def chosen(places: list[int]) -> Tensor:
+        return corners[(samples.first[:, None] + ops.constant(corners, places)).minimum(samples.last[:, None])]
+
+    one, other, middle = chosen([1, 2, 2]), chosen([0, 0, 1]), chosen([2, 1, 0])  # for each pair among three strokes
+    gaps = (one - other).abs()
+    spans = gaps.amax(2)
+    off_middle = (middle - (one + other) / 2).abs().amax(2).gather(1, spans.argmax(1, keepdim=True))[:, 0]
+    offset, span = torch.where(samples.lengths == 2, gaps[:, 0, 0], off_middle), spans.amax(1)
+    return (samples.lengths <= 3) & (largest <= _SPECK * span) & (offset <= _ASKEW * span)
