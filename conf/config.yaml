@@ -25,6 +25,11 @@ plugins: []        # modules of your own to import first; --plugin adds to it
 defaults_version: 2   # a run that began under another version of these defaults resumes with its saved settings
 parts: {}          # the models that an experiment builds on
 
+# A checkpoint is written after each epoch, and within it whenever either interval has passed. null turns one off.
+checkpoint:
+  every_minutes: 10
+  every_steps: null
+
 # How common each character is, stored in the model. prior=null goes without it, and without the scribble detector.
 prior:
   weight: null     # against the shape's score. null: 0.8 for a language, 1 for the label counts of data=files

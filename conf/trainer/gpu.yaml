@@ -1,4 +1,5 @@
 defaults:
   - cpu
+  - base/workers
 
 accelerator: gpu

@@ -10,7 +10,10 @@ from hwr_lightning.data.loading import Batch, SamplerConfig
 
 
 class DirectMethod(Method):
-    """A subclass gives `accumulate` and `estimate`: closed form, a step of EM, or a search, without gradients."""
+    """A subclass gives `accumulate` and `estimate`: closed form, a step of EM, or a search, without gradients.
+
+    If it also gives `accumulators`, it can resume within an epoch.
+    """
 
     sampling = SamplerConfig(sorted=math.inf)
     full_precision = True

@@ -49,6 +49,12 @@ class GradientMethod(Method):
         """(batch,): the loss of each sample. No target is IGNORE."""
         raise NotImplementedError
 
+    def is_usable_after(self, epochs: int) -> bool:
+        return epochs >= (self.epochs or 0)  # every step improves the model
+
+    def accumulators(self) -> dict[str, Tensor]:
+        return {"loss": self.train_loss.mean_value, "loss_weight": self.train_loss.weight}
+
     def train_only(self, scales: Mapping[str, float]) -> None:
         """Train only the named parameters, each at its multiple of the learning rate."""
         self._scales = scales

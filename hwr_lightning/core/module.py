@@ -142,6 +142,31 @@ class Method(LightningModule):
         """The sum over all processes."""
         return self.trainer.strategy.reduce(tensor, reduce_op="sum")
 
+    def is_usable_after(self, epochs: int) -> bool:
+        """Whether a fit that stops after this many whole epochs leaves a model that has learnt something."""
+        return epochs >= (self.epochs or 1)
+
+    def accumulators(self) -> dict[str, Tensor] | None:
+        """The sums that this process has built up in the epoch so far, which a checkpoint within the epoch must hold.
+
+        None means that they are unknown. The method then resumes from the start of its epoch.
+        """
+        return None
+
+    def epoch_state(self) -> dict[str, Any]:
+        """For a checkpoint within an epoch. The sums are over all processes, so any number of them can resume."""
+        return {name: self._total(tensor) for name, tensor in (self.accumulators() or {}).items()}
+
+    def _total(self, tensor: Tensor) -> Tensor:
+        own = tensor.detach()
+        return (self.all_reduce(own.clone()) if self.trainer.world_size > 1 else own).cpu()  # it reduces in place
+
+    def load_epoch_state(self, state: Mapping[str, Any]) -> None:
+        """After `on_train_epoch_start`: the first process takes the sums, and the others start from zero."""
+        if self.trainer.is_global_zero:
+            for name, tensor in (self.accumulators() or {}).items():
+                tensor.copy_(state[name])
+
     def log_loss(self, loss: Tensor | float) -> None:
         """The training loss of the epoch that is ending."""
         self.log("train/loss", loss, on_step=False, on_epoch=True, batch_size=1)

@@ -54,6 +54,12 @@ class EpochSampler(Sampler[BatchIndices]):
     ) -> None:
         self.targets, self.batch_size, self.seed, self.rank, self.world = targets, batch_size, seed, rank, world
         self.epoch, self.sampling = 0, sampling
+        self.is_resumable = False  # whether its owner calls `start_at`
+        self._batches_done: dict[int, int] = {}  # by epoch
+
+    def start_at(self, epoch: int, batch: int) -> None:
+        """Leave out the batches before this one. The length stays that of a whole epoch, as Lightning expects."""
+        self.epoch, self._batches_done, self.is_resumable = epoch, {epoch: batch}, True
 
     def set_epoch(self, epoch: int) -> None:
         self.epoch = epoch
@@ -68,7 +74,8 @@ class EpochSampler(Sampler[BatchIndices]):
                 order = order[_evenly_thinned(self.targets[order])]
         else:
             order = np.random.default_rng([self.seed, self.epoch]).permutation(len(self.targets))
-        for batch in np.array_split(order, len(self)):  # even sizes: no tiny last batch
+        batches = np.array_split(order, len(self))  # even sizes: no tiny last batch
+        for batch in batches[self._batches_done.get(self.epoch, 0) :]:
             yield BatchIndices(self.epoch, np.array_split(batch, self.world)[self.rank])
 
 

@@ -1,18 +1,20 @@
 """What every DataModule shares: its splits, and loaders over them."""
 
+import logging
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, TypeVar
 
 import numpy as np
 from pydantic import Field, NonNegativeInt, PositiveInt
 from pytorch_lightning import LightningDataModule
-from torch.utils.data import DataLoader
+from torch.utils.data import DataLoader, Dataset
 
 from hwr_lightning.compat import keep_released_members
 from hwr_lightning.data.dataset import InkDataset, Joined
 from hwr_lightning.data.loading import Batch, Batches, EpochSampler, SamplerConfig
 from hwr_lightning.data.synthetic import SyntheticInk
+from hwr_lightning.data.workers import automatic_workers, leave_signals_to_parent
 from hwr_lightning.features.featurizer import Featurizer
 from hwr_lightning.formats.class_lists import read_merged_classes
 from hwr_lightning.ink.sample import Sample
@@ -25,13 +27,16 @@ from hwr_lightning.synthesis.template_source import TemplateSource, open_templat
 from hwr_lightning.synthesis.templates import Template
 from hwr_lightning.synthesis.writers import WRITERS, Cohort, TemplateBook, WriterPool
 
+logger = logging.getLogger(__name__)
+AnyBatch = TypeVar("AnyBatch")
+
 
 class DataSettings(Settings):
     """batch_size is over all processes together, so that results do not depend on how many there are."""
 
     batch_size: PositiveInt = 1024
     val_samples: PositiveInt = 13_000
-    num_workers: NonNegativeInt = 0
+    num_workers: NonNegativeInt | Literal["auto"] = 0
     merge_classes: str | None = None
     templates: str = "kanjivg"
     variant_share: Fraction = 0.3
@@ -112,29 +117,51 @@ class InkData(LightningDataModule):
 
     def train_dataloader(self) -> DataLoader[Batch]:
         sampler = EpochSampler(self.train.targets, self.settings.batch_size, self.seed, *self._place, self.sampling)
-        # Workers start on the first epoch before Lightning announces it, which matters when a run resumes.
-        # At that point `current_epoch` is still the one that the checkpoint ended.
-        sampler.set_epoch(self.trainer.fit_loop.epoch_progress.current.ready if self.trainer else 0)
-        return self._loader(self.train, sampler)
+        return self.training_loader(Batches(self.train, self.features), sampler)
+
+    def training_loader(self, batches: Dataset[AnyBatch], sampler: EpochSampler) -> DataLoader[AnyBatch]:
+        """A loader that starts where the checkpoint left off. A method with batches of its own calls this too."""
+        if self.trainer:  # workers start on the first epoch before Lightning announces it
+            epochs = self.trainer.fit_loop.epoch_progress.current
+            batches_done = self.trainer.fit_loop.epoch_loop.batch_progress.current.completed
+            sampler.start_at(epochs.processed, batches_done if epochs.ready > epochs.processed else 0)
+        if self._device_type != "cpu" and not self.num_workers:
+            logger.warning(f"data.num_workers is 0, so the {self._device_type} device may wait for its batches")
+        return self._loader(batches, sampler)
 
     def val_dataloader(self) -> DataLoader[Batch]:
-        return self._loader(self.val, _Fixed(self.val.targets, self.settings.batch_size, None, *self._place))
+        return self._evaluation_loader(self.val)
 
     def test_dataloader(self) -> DataLoader[Batch]:
         assert self.test is not None
-        return self._loader(self.test, _Fixed(self.test.targets, self.settings.batch_size, None, *self._place))
+        return self._evaluation_loader(self.test)
 
     @property
     def _place(self) -> tuple[int, int]:
         return (self.trainer.global_rank, self.trainer.world_size) if self.trainer else (0, 1)
 
-    def _loader(self, dataset: InkDataset, sampler: EpochSampler) -> DataLoader[Batch]:
+    @property
+    def _device_type(self) -> str:
+        return self.trainer.strategy.root_device.type if self.trainer else "cpu"
+
+    @property
+    def num_workers(self) -> int:
+        if self.settings.num_workers != "auto":
+            return self.settings.num_workers
+        return automatic_workers(self.trainer.num_devices) if self.trainer and self._device_type != "cpu" else 0
+
+    def _evaluation_loader(self, dataset: InkDataset) -> DataLoader[Batch]:
+        sampler = _Fixed(dataset.targets, self.settings.batch_size, None, *self._place)
+        return self._loader(Batches(dataset, self.features), sampler)
+
+    def _loader(self, batches: Dataset[AnyBatch], sampler: EpochSampler) -> DataLoader[AnyBatch]:
         return DataLoader(
-            Batches(dataset, self.features),
+            batches,
             batch_size=None,
             sampler=sampler,
-            num_workers=self.settings.num_workers,
-            pin_memory=self.trainer is not None and self.trainer.strategy.root_device.type == "cuda",
+            num_workers=self.num_workers,
+            worker_init_fn=leave_signals_to_parent,
+            pin_memory=self._device_type == "cuda",
         )
 
 

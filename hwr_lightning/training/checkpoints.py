@@ -1,8 +1,10 @@
-"""Checkpoints: written whole after each epoch, and read without running any code."""
+"""Checkpoints: written whole, after each epoch and within it, and read without running any code."""
 
 import math
+import time
+from copy import deepcopy
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import torch
 from pytorch_lightning import LightningModule, Trainer
@@ -10,7 +12,13 @@ from pytorch_lightning.callbacks import Checkpoint, EarlyStopping
 from pytorch_lightning.plugins.io import TorchCheckpointIO
 
 from hwr_lightning.atomic import atomic_write
+from hwr_lightning.core.module import Method
+from hwr_lightning.errors import ConfigError
 from hwr_lightning.inference.checkpoint_file import read_checkpoint
+from hwr_lightning.training.config import CheckpointConfig
+from hwr_lightning.training.stopping import RunStopped, StopReason, StopRequests
+
+_EPOCH_STATE = "epoch_state"  # the key that only a checkpoint from within an epoch has
 
 
 class SafeCheckpointIO(TorchCheckpointIO):
@@ -23,20 +31,78 @@ class SafeCheckpointIO(TorchCheckpointIO):
 
 
 class EpochCheckpoint(Checkpoint):
-    """Saves last.ckpt after each epoch and, when early stopping is on, best.ckpt by the metric that it watches.
+    """Saves last.ckpt after each epoch, at intervals within it, and before a requested stop.
 
-    Lightning's own ModelCheckpoint goes by optimiser steps, and closed-form methods take none.
+    When early stopping is on, it also saves best.ckpt by the metric that is watched. Lightning's own ModelCheckpoint
+    goes by optimiser steps, and closed-form methods take none.
     """
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(
+        self, folder: Path, intervals: CheckpointConfig | None = None, requests: StopRequests | None = None
+    ) -> None:
         self.last, self.best = folder / "last.ckpt", folder / "best.ckpt"
+        self.intervals = intervals or CheckpointConfig()
+        self.requests = requests or StopRequests()
         self.best_score = -math.inf
-        self.stopped = False
+        self.stopped = False  # for good, by early stopping
+        self._epoch_state: dict[str, Any] | None = None  # on its way to or from a checkpoint
+        self._has_trained = False
+        self._start_interval()
 
     def on_train_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
         trainer.should_stop |= self.stopped
+        self.requests.listen()
+        if self._epoch_state is not None:
+            _reenter_epoch(trainer, cast(Method, pl_module), self._epoch_state)
+            self._epoch_state = None
+        self._start_interval()
+
+    def on_train_batch_start(self, trainer: Trainer, pl_module: LightningModule, batch: Any, batch_idx: int) -> None:
+        """Only here is the previous step complete: the method's `on_train_batch_end` comes after a callback's."""
+        if batch_idx % trainer.accumulate_grad_batches == 0:  # a checkpoint holds no gradients
+            self._between_steps(trainer, cast(Method, pl_module), batch_idx)
+        self._has_trained = True
+        self._unsaved_steps += 1
+
+    def _between_steps(self, trainer: Trainer, method: Method, batch_index: int) -> None:
+        can_save = batch_index > 0 and _resumes_within_epoch(trainer, method)
+        # A time limit never loses work, and always lets some be done, so that resuming again and again comes to an end.
+        may_time_out = self._has_trained and (can_save or batch_index == 0)
+        reason, is_due = self._agree(trainer, may_time_out)
+        if can_save and self._unsaved_steps and (is_due or reason):
+            self._epoch_state = method.epoch_state()
+            trainer.save_checkpoint(self.last)
+            self._epoch_state = None
+            self._start_interval()
+        if reason:
+            place = f"after batch {batch_index:,} of epoch" if can_save else "before epoch"
+            raise RunStopped(f"{place} {trainer.current_epoch + 1}", reason)
+
+    def _agree(self, trainer: Trainer, may_time_out: bool) -> tuple[StopReason | None, bool]:
+        """(why to stop, whether a checkpoint is due), alike in all processes. One process's vote is enough."""
+        votes = [reason in self.requests and (may_time_out or reason is not StopReason.TIME) for reason in StopReason]
+        votes.append(self._is_due())
+        if trainer.world_size > 1:
+            counts = torch.tensor(votes, dtype=torch.int32, device=trainer.strategy.root_device)
+            votes = trainer.strategy.reduce(counts, reduce_op="sum").bool().tolist()
+        *stops, is_due = votes
+        return next((reason for reason, stop in zip(StopReason, stops, strict=True) if stop), None), is_due
+
+    def _is_due(self) -> bool:
+        minutes = (time.monotonic() - self._saved_at) / 60
+        steps_due = self._unsaved_steps >= (self.intervals.every_steps or math.inf)
+        return steps_due or minutes >= (self.intervals.every_minutes or math.inf)
+
+    def _start_interval(self) -> None:
+        self._saved_at, self._unsaved_steps = time.monotonic(), 0
 
     def on_train_epoch_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        whole_epochs = trainer.current_epoch + trainer.is_last_batch
+        if trainer.should_stop and not cast(Method, pl_module).is_usable_after(whole_epochs):
+            raise ConfigError(
+                f"callbacks: one of them stopped the run in epoch {trainer.current_epoch + 1}, "
+                "before the method had a model; resume without it"
+            )
         self.stopped = trainer.should_stop
         stopper = trainer.early_stopping_callback
         if isinstance(stopper, EarlyStopping) and stopper.monitor in trainer.callback_metrics:
@@ -45,9 +111,62 @@ class EpochCheckpoint(Checkpoint):
                 self.best_score = score
                 trainer.save_checkpoint(self.best)  # first: a kill between the two only repeats this epoch
         trainer.save_checkpoint(self.last)
+        self._start_interval()
+
+    def on_train_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        """A signal that came after the last step must not be lost."""
+        reason, _ = self._agree(trainer, may_time_out=False)
+        if reason:
+            raise RunStopped("after its last epoch", reason)
+
+    def on_save_checkpoint(self, trainer: Trainer, pl_module: LightningModule, checkpoint: dict[str, Any]) -> None:
+        if self._epoch_state is None:
+            return
+        checkpoint[_EPOCH_STATE] = self._epoch_state
+        batches = checkpoint["loops"]["fit_loop"]["epoch_loop.batch_progress"]
+        batches["is_last_batch"] = False  # Lightning has already counted the batch that is about to start
+        for counts in (batches["total"], batches["current"]):
+            counts["ready"] -= 1
+
+    def on_load_checkpoint(self, trainer: Trainer, pl_module: LightningModule, checkpoint: dict[str, Any]) -> None:
+        self._epoch_state = checkpoint.get(_EPOCH_STATE)
+        _undo_timer_stop(checkpoint, self.state_key)
 
     def state_dict(self) -> dict[str, Any]:
         return {"best_score": self.best_score, "stopped": self.stopped}
 
     def load_state_dict(self, state_dict: dict[str, Any]) -> None:
         self.best_score, self.stopped = state_dict["best_score"], state_dict["stopped"]
+
+
+def _resumes_within_epoch(trainer: Trainer, method: Method) -> bool:
+    sampler = getattr(trainer.train_dataloader, "sampler", None)
+    return method.accumulators() is not None and getattr(sampler, "is_resumable", False)
+
+
+def _reenter_epoch(trainer: Trainer, method: Method, epoch_state: dict[str, Any]) -> None:
+    """Lightning skips `on_train_epoch_start` when it resumes within an epoch.
+
+    The method needs it, to make its accumulators and to freeze layers. What it resets, the checkpoint then restores.
+    """
+    weights = deepcopy(method.state_dict())
+    optimizer_states = [deepcopy(optimizer.state_dict()) for optimizer in trainer.optimizers]
+    method.on_train_epoch_start()
+    method.load_state_dict(weights)
+    for optimizer, state in zip(trainer.optimizers, optimizer_states, strict=True):
+        optimizer.load_state_dict(state)
+    method.load_epoch_state(epoch_state)
+
+
+def _undo_timer_stop(checkpoint: dict[str, Any], own_key: str) -> None:
+    """Lightning's Timer, which the first release used, leaves what looks like an early stop after a whole epoch."""
+    callbacks, loop = checkpoint["callbacks"], checkpoint["loops"]["fit_loop"]
+    had_timer = callbacks.pop("Timer", None) is not None
+    stopped_early = any(key.startswith("EarlyStopping") and state["stopped_epoch"] for key, state in callbacks.items())
+    if not had_timer or stopped_early or not callbacks[own_key]["stopped"]:
+        return
+    callbacks[own_key]["stopped"] = False
+    if not loop["epoch_loop.batch_progress"]["is_last_batch"]:  # the epoch was cut short, so it starts again
+        callbacks["History"]["epochs"].pop()
+        for counts in loop["epoch_progress"].values():
+            counts.update(dict.fromkeys(counts, counts["processed"] - 1))

@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 from hydra.utils import get_object
 from omegaconf import OmegaConf
-from pydantic import Field, NonNegativeInt
+from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
 
 from hwr_lightning.errors import ConfigError
 from hwr_lightning.plugins import import_user_module
@@ -34,6 +34,13 @@ class PriorConfig(Settings):
     ngrams: NonNegativeInt = 400_000
 
 
+class CheckpointConfig(Settings):
+    """See conf/config.yaml for each key."""
+
+    every_minutes: PositiveFloat | None = 10
+    every_steps: PositiveInt | None = None
+
+
 class RunConfig(Settings):
     """See conf/config.yaml for each key."""
 
@@ -53,6 +60,7 @@ class RunConfig(Settings):
     callbacks: dict[str, dict[str, Any] | None]
     logger: dict[str, Any] | None = None
     prior: PriorConfig | None = None
+    checkpoint: CheckpointConfig = CheckpointConfig()
     plugins: list[str] = Field(default_factory=list)
     defaults_version: int = 1
 
@@ -68,7 +76,6 @@ class RunConfig(Settings):
                 "data": OmegaConf.to_container(OmegaConf.merge(self.data, part.data)),
                 "trainer": self.trainer | {"max_epochs": None} | part.trainer,
                 "callbacks": {},
-                "logger": None,
                 "prior": None,
             }
         )

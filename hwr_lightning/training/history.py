@@ -15,6 +15,11 @@ class History(Callback):
 
     def __init__(self) -> None:
         self.epochs: list[dict[str, float]] = []
+        self._start = time.perf_counter()
+        self._resumed_seconds = 0.0  # spent on the epoch before the checkpoint
+
+    def on_train_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        self._start = time.perf_counter() - self._resumed_seconds
 
     def on_train_epoch_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
         self._start = time.perf_counter()
@@ -28,7 +33,8 @@ class History(Callback):
             logger.info(f"epoch {row['epoch']}/{trainer.max_epochs}  {figures}  ({row['seconds']:.0f} s)")
 
     def state_dict(self) -> dict[str, Any]:
-        return {"epochs": self.epochs}
+        return {"epochs": self.epochs, "seconds": time.perf_counter() - self._start}
 
     def load_state_dict(self, state_dict: dict[str, Any]) -> None:
         self.epochs = state_dict["epochs"]
+        self._resumed_seconds = state_dict.get("seconds", 0.0)

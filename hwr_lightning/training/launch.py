@@ -2,6 +2,7 @@
 
 import difflib
 import logging
+import math
 import os
 import re
 import shlex
@@ -90,26 +91,48 @@ def job(cfg: DictConfig) -> float:
     """One run. Returns its `metric`, which is what a sweeper optimises."""
     values: Any = OmegaConf.to_container(cfg, resolve=True, throw_on_missing=True)
     config, hydra_config = RunConfig.parse(values, ""), HydraConfig.get()
+    own = [item for item in hydra_config.overrides.task if overrides.key_of(item) != "run_dir"]
     if hydra_config.mode == RunMode.MULTIRUN:
         folder = Path(hydra_config.sweep.dir).expanduser().parents[1] / str(hydra_config.job.num)
     elif config.run_dir is None and (config.trainer.get("num_nodes", 1) != 1 or "WORLD_SIZE" in os.environ):
         raise ConfigError("run_dir: a run on several nodes, or under torchrun, needs one that all processes share")
     else:
-        folder = run_folder.choose(config)
-    own = [item for item in hydra_config.overrides.task if overrides.key_of(item) != "run_dir"]
+        folder = run_folder.choose(config, own)
+    if run_folder.is_requeued(folder, own):
+        config = config.model_copy(update={"resume": True, "overwrite": False})
     typed = set(own) - set(run_folder.stored_overrides(folder))
     config = run_folder.as_started(config, folder, [overrides.key_of(item) for item in typed])
+    return _run(config, folder, own)
 
-    from hwr_lightning.training.processes import distributed_job  # slow imports, which a mistyped command is spared
+
+def _run(config: RunConfig, folder: Path, own: Sequence[str]) -> float:
+    from hwr_lightning.training.cluster import requeue  # slow imports, which a mistyped command is spared
+    from hwr_lightning.training.processes import distributed_job
     from hwr_lightning.training.run import train
+    from hwr_lightning.training.stopping import RunStopped, StopReason
 
     flags = shlex.split(os.environ.get("HWR_CONFIG_FLAGS", ""))
+    stop = None
     with distributed_job(["train", *own, overrides.literal("run_dir", str(folder)), *flags]) as is_main:
         logging.getLogger("hwr_lightning").setLevel(logging.INFO if is_main else logging.ERROR)
-        metrics = train(config, folder, own)
-    if is_main:
-        print(_farewell(folder, metrics, _plugins_of(config)), flush=True)
-    return float(metrics[config.metric])
+        try:
+            metrics = train(config, folder, own)
+        except RunStopped as error:
+            stop = error
+    if stop is None:
+        if is_main:
+            print(_farewell(folder, metrics, _plugins_of(config)), flush=True)
+        return float(metrics[config.metric])
+    if not is_main:
+        return math.nan  # if it failed, its launcher would kill the main process before that had finished
+    if stop.reason is StopReason.REQUEUE:
+        requeue()
+    failure = HwrError(f"{stop}. No model is saved; to go on: {_resume_command(folder)}")
+    raise failure if stop.reason is StopReason.TIME else _Refusal(failure)  # a signal ends a sweep as well
+
+
+def _resume_command(folder: Path) -> str:
+    return f"{os.environ.get('HWR_COMMAND', 'hwr')} train {shlex.quote(f'run_dir={folder}')} resume=true"
 
 
 def _plugins_of(config: RunConfig) -> list[str]:
@@ -140,6 +163,8 @@ def _farewell(folder: Path, metrics: dict[str, Any], plugins: Sequence[str]) -> 
     if "val/lines" in metrics:
         lines.append(f"val: accurate rate {metrics['val/accurate_rate']:.2%} ({metrics['val/lines']})")
         command += " --line"
+    if not metrics["finished"]:
+        lines.append(f"The run is not finished. To go on: {_resume_command(folder)}")
     return "\n".join(
         [*lines, f"model:  {folder / 'model.hwr'}", f"report: {folder / 'report.html'}", "Try it:", f"  {command}"]
     )

@@ -10,6 +10,8 @@ from contextlib import contextmanager
 import torch
 from pytorch_lightning.utilities import rank_zero_only
 
+from hwr_lightning.training.cluster import is_main_process
+
 
 def keep_freed_memory() -> None:
     """Have glibc reuse a step's tensors for the next. Handing them back to the system costs a fifth of a CPU step."""
@@ -26,19 +28,18 @@ def distributed_job(arguments: Sequence[str]) -> Iterator[bool]:
     Lightning starts the other processes by repeating the command line, so that has to be this one job's. It also
     leaves its process group and variables behind, which would make the next job wait for processes that are gone.
     """
-    argv, environment = sys.argv, dict(os.environ)
+    is_main = is_main_process()
+    argv, environment, threads = sys.argv, dict(os.environ), torch.get_num_threads()
     sys.argv = [getattr(sys.modules["__main__"], "__file__", argv[0]), *arguments]
-    if "SLURM_PROCID" in os.environ:  # a launcher may have imported Lightning before the rank was known
-        rank_zero_only.rank = int(os.environ.get("RANK", os.environ["SLURM_PROCID"]))  # type: ignore[attr-defined]
-    elif "NODE_RANK" in os.environ and int(os.environ["NODE_RANK"]) > 0:
-        rank_zero_only.rank = max(rank_zero_only.rank, 1)  # type: ignore[attr-defined]
-    threads = torch.get_num_threads()
+    # Until there is a Trainer, Lightning goes by a guess that it made on being imported.
+    rank, rank_zero_only.rank = rank_zero_only.rank, int(not is_main)  # type: ignore[attr-defined]
     try:
-        yield rank_zero_only.rank == 0  # type: ignore[attr-defined]
+        yield is_main
         if torch.distributed.is_available() and torch.distributed.is_initialized():
             torch.distributed.destroy_process_group()
     finally:
         sys.argv = argv
+        rank_zero_only.rank = rank  # type: ignore[attr-defined]
         torch.set_num_threads(threads)
         for name in ("LOCAL_RANK", "NODE_RANK", "WORLD_SIZE", "MASTER_ADDR", "MASTER_PORT"):
             if name not in environment:

@@ -11,7 +11,7 @@ from typing import Any
 
 import torch
 from pytorch_lightning import Trainer
-from pytorch_lightning.utilities import rank_zero_only
+from pytorch_lightning.loggers import Logger
 
 from hwr_lightning.core.module import Method, Task
 from hwr_lightning.core.scorer import Scorer
@@ -26,13 +26,15 @@ from hwr_lightning.plugins import load_plugins
 from hwr_lightning.synthesis import kanjivg
 from hwr_lightning.training import run_folder
 from hwr_lightning.training.checkpoints import EpochCheckpoint
+from hwr_lightning.training.cluster import is_main_process
 from hwr_lightning.training.config import Part, RunConfig, target_of
 from hwr_lightning.training.history import History
 from hwr_lightning.training.outputs import write_outputs
 from hwr_lightning.training.priors import add_prior, read_text
 from hwr_lightning.training.processes import keep_freed_memory
+from hwr_lightning.training.stopping import RunStopped, StopReason, StopRequests
 from hwr_lightning.training.trackers import Tracker
-from hwr_lightning.training.trainers import check_device, make_trainer, quieten_lightning
+from hwr_lightning.training.trainers import check_compiler, check_device, make_trainer, quieten_lightning
 
 logger = logging.getLogger(__name__)
 
@@ -54,29 +56,37 @@ def train(config: RunConfig, folder: Path, overrides: Sequence[str] = ()) -> dic
     Under DDP every process calls this; only the first writes. Nothing is written until the settings and the
     data have been checked, so a mistyped command can simply be given again.
     """
-    started, is_main = time.perf_counter(), rank_zero_only.rank == 0  # type: ignore[attr-defined]
+    started, is_main = time.monotonic(), is_main_process()
     load_plugins(config.plugins)
     check_device(config)
+    check_compiler(config)
     if is_main:
         run_folder.check(folder, config)
     tracker = _make_tracker(config) if is_main else None
     _check_settings(config)
     with ExitStack() as stack:
         occupied = False
+        curves: Logger | None = None
 
         def occupy() -> None:
-            nonlocal occupied
+            """The tracker starts here too, so that a bad login shows before any part is trained."""
+            nonlocal occupied, curves
             if is_main and not occupied:
                 stack.enter_context(run_folder.occupy(folder, config, overrides))
+                try:
+                    curves = stack.enter_context(_tracking(tracker, folder, config))
+                except ConfigError:
+                    run_folder.vacate(folder)
+                    raise
             occupied = True
 
-        fit = prepare(config, folder, occupy, load_model(config.init_from) if config.init_from else None)
-        if tracker:
-            stack.enter_context(_tracking(tracker, fit.trainer, folder, config))
+        start = load_model(config.init_from) if config.init_from else None
+        fit = prepare(config, folder, occupy, start, tracker, started)
+        fit.trainer.logger = curves
         metrics = _fit(fit, config, folder)
-        metrics["seconds"] = round(time.perf_counter() - started, 1)
+        metrics["seconds"] = round(time.monotonic() - started, 1)
         if is_main:
-            evaluation = write_outputs(folder, fit.data, metrics, fit.history.epochs)
+            evaluation = write_outputs(folder, fit.data, metrics, fit.history.epochs, fit.trainer.strategy.root_device)
             if tracker:
                 tracker.publish(evaluation, folder / "model.hwr", metrics)
         if not isinstance(metrics.get(config.metric), int | float):
@@ -90,6 +100,7 @@ def _check_settings(config: RunConfig) -> None:
     kind, values = target_of(config.model, "model", Method)
     kind.settings_type.parse(values, "model")
     Featurizer.parse(config.features)
+    StopRequests(config.trainer.get("max_time"))
     for name, part in config.parts.items():
         try:
             if part.file is None:
@@ -99,9 +110,17 @@ def _check_settings(config: RunConfig) -> None:
 
 
 def prepare(
-    config: RunConfig, folder: Path, occupy: Callable[[], None] = lambda: None, start: Scorer | None = None
+    config: RunConfig,
+    folder: Path,
+    occupy: Callable[[], None] = lambda: None,
+    start: Scorer | None = None,
+    tracker: Tracker | None = None,
+    started: float | None = None,
 ) -> Fit:
-    """Load the data, get the parts and make the method. `occupy` is called before anything is written."""
+    """Load the data, get the parts and make the method. `occupy` is called before anything is written.
+
+    tracker: the run's, from which its parts get theirs. started: the `time.monotonic()` at which the run began.
+    """
     quieten_lightning()
     keep_freed_memory()
     method_kind, values = target_of(config.model, "model", Method)
@@ -115,7 +134,17 @@ def prepare(
     data_kind, data_values = target_of(config.data, "data", InkData)
     data = data_kind(data_kind.settings_type.parse(data_values, "data"), config.seed, start.labels if start else ())
     text = read_text(config.prior, data.labels) if config.prior else None
-    parts = {name: from_files.get(name) or _train_part(config, name, folder, occupy, starts[name]) for name in wanted}
+
+    def train_part(name: str) -> Scorer:
+        part_config, part_folder = config.of_part(name), folder / "parts" / name
+        part_tracker = tracker.for_part(name) if tracker else None
+        fit = prepare(part_config, part_folder, occupy, starts[name], part_tracker, started)
+        with _tracking(part_tracker, part_folder, part_config) as curves:
+            fit.trainer.logger = curves
+            _fit(fit, part_config, part_folder, is_part=True)
+        return fit.method.model.cpu().eval()
+
+    parts = {name: from_files.get(name) or train_part(name) for name in wanted}
 
     task = Task(data, start.features if start else Featurizer.parse(config.features), folder, start, parts)
     torch.manual_seed(config.seed)
@@ -124,8 +153,9 @@ def prepare(
         add_prior(method, task, config.prior, text, old_prior)
     check_storable(method.model)
     data.serve(method.features, method.sampling)
-    checkpoint, history = EpochCheckpoint(folder / "checkpoints"), History()
-    trainer = make_trainer(config, method, [history, checkpoint])
+    requests = StopRequests(config.trainer.get("max_time"), started)
+    checkpoint, history = EpochCheckpoint(folder / "checkpoints", config.checkpoint, requests), History()
+    trainer = make_trainer(config, method, [history, checkpoint], folder)
     occupy()
     return Fit(method, data, trainer, checkpoint, history)
 
@@ -154,14 +184,7 @@ def _part_files(parts: Mapping[str, Part]) -> Iterator[str]:
         yield from [part.file] if part.file else _part_files(part.parts)
 
 
-def _train_part(config: RunConfig, name: str, folder: Path, occupy: Callable[[], None], start: Scorer | None) -> Scorer:
-    part_config, part_folder = config.of_part(name), folder / "parts" / name
-    fit = prepare(part_config, part_folder, occupy, start)
-    _fit(fit, part_config, part_folder)
-    return fit.method.model.cpu().eval()
-
-
-def _fit(fit: Fit, config: RunConfig, folder: Path) -> dict[str, Any]:
+def _fit(fit: Fit, config: RunConfig, folder: Path, is_part: bool = False) -> dict[str, Any]:
     """Fit or go on fitting, calibrate, measure, and save the model."""
     method, data, trainer = fit.method, fit.data, fit.trainer
     resuming = config.resume and fit.checkpoint.last.exists()
@@ -171,11 +194,11 @@ def _fit(fit: Fit, config: RunConfig, folder: Path) -> dict[str, Any]:
     )
     if config.compile:
         method.model.compile(dynamic=True)
-    trainer.fit(method, datamodule=data, ckpt_path=fit.checkpoint.last if resuming else None, weights_only=True)
+    finished = _run_epochs(fit, config.name, resuming, is_part)
     if trainer.early_stopping_callback and fit.checkpoint.best.exists():
         method.load_state_dict(read_checkpoint(fit.checkpoint.best)["state_dict"])
 
-    metrics: dict[str, Any] = {"classes": len(data.labels), "epochs": len(fit.history.epochs)}
+    metrics: dict[str, Any] = {"classes": len(data.labels), "epochs": len(fit.history.epochs), "finished": finished}
     for split, measure in (("val", trainer.validate), ("test", trainer.test)):
         if getattr(data, split) is not None:
             for figures in measure(method, datamodule=data, verbose=False):
@@ -189,6 +212,23 @@ def _fit(fit: Fit, config: RunConfig, folder: Path) -> dict[str, Any]:
     return metrics
 
 
+def _run_epochs(fit: Fit, name: str, resuming: bool, is_part: bool) -> bool:
+    """Returns whether the fit is finished. It raises if there is no model that is worth saving."""
+    method, checkpoint = fit.method, fit.checkpoint.last if resuming else None
+    try:
+        fit.trainer.fit(method, datamodule=fit.data, ckpt_path=checkpoint, weights_only=True)
+    except RunStopped as stop:
+        message = f"{stop.reason.value} stopped {name} {stop}"
+        if is_part or stop.reason is not StopReason.TIME or not method.is_usable_after(len(fit.history.epochs)):
+            raise RunStopped(message, stop.reason) from None
+        logger.warning(f"{message}; the model is saved as it stands, unfinished")
+        return False
+    epochs = len(fit.history.epochs)
+    if not (method.is_usable_after(epochs) and epochs) and not method.fine_tuning:
+        raise ConfigError(f"trainer: its limits ended {name} after {epochs} epoch(s), before there was a model")
+    return True
+
+
 def _make_tracker(config: RunConfig) -> Tracker | None:
     if not config.logger:
         return None
@@ -197,11 +237,19 @@ def _make_tracker(config: RunConfig) -> Tracker | None:
 
 
 @contextmanager
-def _tracking(tracker: Tracker, trainer: Trainer, folder: Path, config: RunConfig) -> Iterator[None]:
-    trainer.logger = tracker.start(folder / "logs", "/".join(folder.parts[-2:]), config.model_dump())
+def _tracking(tracker: Tracker | None, folder: Path, config: RunConfig) -> Iterator[Logger | None]:
+    """Yields the logger for the curves."""
+    if tracker is None:
+        yield None
+        return
+    name = "/".join(folder.parts[-2 - 2 * len(tracker.part) :])  # such as runs/best/parts/network
+    curves = tracker.start(folder / "logs", name, config.model_dump())
+    failed = True
     try:
-        yield
-    except BaseException:
-        tracker.close(failed=True)
+        yield curves
+        failed = False
+    except RunStopped:
+        failed = False
         raise
-    tracker.close(failed=False)
+    finally:
+        tracker.close(failed=failed)

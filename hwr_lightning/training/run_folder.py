@@ -2,6 +2,7 @@
 
 import json
 import logging
+import os
 import shutil
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
@@ -21,17 +22,27 @@ logger = logging.getLogger(__name__)
 CONFIG = "config.yaml"
 _OVERRIDES = "overrides.json"
 _LOCK = ".lock"
+_SLURM_JOB = ".slurm-job"
 _OUTPUTS = ("checkpoints", "parts", "logs", "model.hwr", "metrics.json", "report.html", "example.jsonl")
 # Where and how long a run goes on may change when it resumes; what it learns may not.
-_MAY_CHANGE = ("run_dir", "resume", "overwrite", "metric", "compile", "trainer", "logger", "callbacks", "plugins")
+_MAY_CHANGE = (
+    *("run_dir", "resume", "overwrite", "metric", "compile"),
+    *("trainer", "logger", "callbacks", "checkpoint", "plugins"),
+)
 _FROM_DEFAULTS = ("data", "features", "model", "parts", "prior", "trainer", "defaults_version")
-_MAY_CHANGE_IN_DATA = ("data.num_workers", "data.cache_dir")
+_MAY_CHANGE_IN_ANY_PART = ("data.num_workers", "data.cache_dir", "trainer.max_time")
 
 
-def choose(config: RunConfig) -> Path:
-    """`run_dir`; else the first free one of runs/NAME, runs/NAME-2, ... or, to resume, the last one in use."""
+def choose(config: RunConfig, overrides: Sequence[str] = ()) -> Path:
+    """`run_dir`; else the first free one of runs/NAME, runs/NAME-2, ... or, to resume, the last one in use.
+
+    A requeued SLURM job gets the folder that it had before.
+    """
     if config.run_dir is not None:
         return Path(config.run_dir).expanduser()
+    for folder in sorted(Path("runs", config.name).parent.glob("*")):
+        if is_requeued(folder, overrides):
+            return folder
     previous = None
     for number in count(1):
         folder = Path("runs", config.name if number == 1 else f"{config.name}-{number}")
@@ -39,6 +50,17 @@ def choose(config: RunConfig) -> Path:
             break
         previous = folder
     return previous if previous and (config.resume or config.overwrite) else folder
+
+
+def is_requeued(folder: Path, overrides: Sequence[str]) -> bool:
+    """Whether SLURM has restarted the very job, and the very command, that was last using the folder."""
+    if os.environ.get("SLURM_RESTART_COUNT", "0") == "0":
+        return False
+    try:
+        job = (folder / _SLURM_JOB).read_text()
+    except OSError:
+        return False
+    return job == os.environ.get("SLURM_JOB_ID") and stored_overrides(folder) == list(overrides)
 
 
 def check(folder: Path, config: RunConfig) -> None:
@@ -60,7 +82,7 @@ def check(folder: Path, config: RunConfig) -> None:
         raise ConfigError(f"run_dir={folder}: cannot resume with {difference}")
     stored = dict(flatten(started.model_dump()))
     for key, value in flatten(config.model_dump()):
-        fixed = key.partition(".")[0] not in _MAY_CHANGE and key not in _MAY_CHANGE_IN_DATA
+        fixed = key.partition(".")[0] not in _MAY_CHANGE and not key.endswith(_MAY_CHANGE_IN_ANY_PART)
         if fixed and stored.get(key, value) != value:
             raise ConfigError(f"run_dir={folder}: cannot resume with {key}={value}: the run has {stored[key]}")
 
@@ -111,7 +133,19 @@ def occupy(folder: Path, config: RunConfig, overrides: Sequence[str]) -> Iterato
             shutil.rmtree(path) if path.is_dir() else path.unlink(missing_ok=True)
         write_text(folder / CONFIG, OmegaConf.to_yaml(config.model_dump() | {"run_dir": str(folder)}))
         write_text(folder / _OVERRIDES, json.dumps(list(overrides), ensure_ascii=False))
+        if job := os.environ.get("SLURM_JOB_ID"):
+            write_text(folder / _SLURM_JOB, job)
+        else:
+            (folder / _SLURM_JOB).unlink(missing_ok=True)
         yield
+
+
+def vacate(folder: Path) -> None:
+    """Undo `occupy` for a run that has trained nothing, so that its command can be given again."""
+    if not any((folder / name).exists() for name in _OUTPUTS if name != "logs"):
+        shutil.rmtree(folder / "logs", ignore_errors=True)
+        for name in (CONFIG, _OVERRIDES, _SLURM_JOB):
+            (folder / name).unlink(missing_ok=True)
 
 
 def stored_overrides(folder: Path) -> list[str]:

@@ -12,17 +12,26 @@ from pytorch_lightning.loggers import CSVLogger, Logger, TensorBoardLogger, Wand
 from hwr_lightning.atomic import write_text
 from hwr_lightning.errors import ConfigError
 from hwr_lightning.inference.evaluation import Evaluation
-from hwr_lightning.reporting.drawing import ink_image
+from hwr_lightning.reporting.mistake_pictures import mistake_pictures
 from hwr_lightning.settings import Settings
+
+_STEP = "trainer/global_step"  # the key under which Lightning gives wandb the step
 
 
 class Tracker:
     """Lives in the main process only. `folder` is the run's logs/ folder."""
 
     settings_type: ClassVar[type[Settings]] = Settings
+    part: tuple[str, ...] = ()  # the names that lead from the run to the part that is tracked
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
+
+    def for_part(self, name: str) -> "Tracker":
+        """A tracker for one of the models that this one's builds on. It starts and ends while the run's is open."""
+        tracker = type(self)(self.settings)
+        tracker.part = (*self.part, name)
+        return tracker
 
     def start(self, folder: Path, name: str, config: Mapping[str, Any]) -> Logger:
         """The Lightning logger that receives the curves."""
@@ -54,9 +63,9 @@ class TensorBoardTracker(Tracker):
         return self.logger
 
     def publish(self, evaluation: Evaluation, model_file: Path, metrics: Mapping[str, Any]) -> None:
-        for number, (sample, candidates, _) in enumerate(evaluation.worst, 1):
-            tag = f"errors/{number:02} {sample.label} read as {candidates[0].label}"
-            self.logger.experiment.add_image(tag, np.asarray(ink_image(sample.strokes)), dataformats="HWC")
+        for number, picture in enumerate(mistake_pictures(evaluation), 1):
+            tag = f"errors/{number:02} {picture.caption}"
+            self.logger.experiment.add_image(tag, np.asarray(picture.image), dataformats="HWC")
         self.logger.experiment.add_text("model", str(model_file.absolute()))
 
     def close(self, failed: bool) -> None:
@@ -75,7 +84,7 @@ class WandbSettings(Settings):
 
 
 class WandbTracker(Tracker):
-    """One wandb run per run folder: a resumed run goes on under the same id."""
+    """One wandb run per run folder: a resumed run goes on under the same id. Parts join their run's group."""
 
     settings_type = WandbSettings
     settings: WandbSettings
@@ -91,7 +100,9 @@ class WandbTracker(Tracker):
         try:
             self.run = wandb.init(
                 **self.settings.model_dump(include={"project", "entity", "group", "tags"}),
-                name=self.settings.name or name,
+                name="/parts/".join([self.settings.name, *self.part]) if self.settings.name else name,
+                job_type="part" if self.part else None,
+                reinit="create_new" if self.part else None,
                 id=id_file.read_text(),
                 resume=None if offline else "allow",
                 mode="offline" if offline else None,
@@ -102,14 +113,18 @@ class WandbTracker(Tracker):
         except (wandb.Error, ValueError) as error:
             reason = " ".join(str(error).split())
             raise ConfigError(f"logger=wandb: {reason:.200} (logger.offline=true needs no account)") from None
+        # Lightning does this only for a run that it starts itself. Without it, the charts count calls of `log`.
+        self.run.define_metric(_STEP)
+        self.run.define_metric("*", step_metric=_STEP, step_sync=True)
         return WandbLogger(experiment=self.run, save_dir=folder)
 
     def publish(self, evaluation: Evaluation, model_file: Path, metrics: Mapping[str, Any]) -> None:
         import wandb
 
         table = wandb.Table(columns=["ink", "truth", "answer", "probability", "writer"])
-        for sample, candidates, _ in evaluation.worst:
-            table.add_data(wandb.Image(ink_image(sample.strokes)), sample.label, *candidates[0], sample.writer or "")
+        for picture in mistake_pictures(evaluation):
+            image = wandb.Image(picture.image, caption=picture.caption)
+            table.add_data(image, picture.truth, picture.answer, picture.probability, picture.writer)
         self.run.log({"errors": table})
         self.run.summary.update(dict(metrics))
         if self.settings.log_model:

@@ -1,27 +1,33 @@
 """Lightning's Trainer, from the `trainer` and `callbacks` config groups."""
 
 import logging
+import os
+import shutil
 import sys
 import warnings
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import torch
 from pytorch_lightning import Callback, Trainer
 from pytorch_lightning.accelerators import CUDAAccelerator, MPSAccelerator
-from pytorch_lightning.callbacks import RichProgressBar
+from pytorch_lightning.callbacks import EarlyStopping, RichProgressBar
+from pytorch_lightning.plugins.environments import ClusterEnvironment, LightningEnvironment
 from pytorch_lightning.utilities.exceptions import MisconfigurationException
 
 from hwr_lightning.core.module import Method
 from hwr_lightning.errors import ConfigError
 from hwr_lightning.training.checkpoints import SafeCheckpointIO
+from hwr_lightning.training.cluster import cluster_environment
 from hwr_lightning.training.config import RunConfig, target_of
 
 logger = logging.getLogger(__name__)
 
 # Lightning's advice that does not apply here.
 _NOISE = (
-    ".*does not have many workers",
+    ".*does not have many workers",  # the data module says so itself, where it matters
+    ".*dataloader is not resumable",  # the sampler is
     ".*configure_optimizers` returned `None`",
     ".*smaller than the logging interval",
     ".*sync_dist=True",  # the metrics have been summed already
@@ -51,6 +57,13 @@ def check_device(config: RunConfig) -> None:
         )
 
 
+def check_compiler(config: RunConfig) -> None:
+    """torch.compile would miss its compiler only at the first step."""
+    compilers = [os.environ["CXX"]] if "CXX" in os.environ else ["g++", "clang++", "cl"]
+    if config.compile and not any(map(shutil.which, compilers)):
+        raise ConfigError(f"compile=true needs a C++ compiler, and there is no {' or '.join(compilers)}")
+
+
 def has_fast_bfloat16(accelerator: str) -> bool:
     """Whether the hardware multiplies bfloat16 itself. Emulating it is slower than float32."""
     if accelerator in ("gpu", "cuda"):
@@ -58,9 +71,16 @@ def has_fast_bfloat16(accelerator: str) -> bool:
     return accelerator == "cpu" and getattr(torch.cpu, "_is_avx512_bf16_supported", bool)()
 
 
-def make_trainer(config: RunConfig, method: Method, callbacks: Sequence[Callback]) -> Trainer:
-    """The trainer, with no logger yet."""
-    settings = dict(config.trainer)
+def make_trainer(
+    config: RunConfig, method: Method, callbacks: Sequence[Callback], folder: Path | None = None
+) -> Trainer:
+    """The trainer, with no logger yet. folder: the run's. `max_time` is left to the checkpoint callback."""
+    settings = {key: value for key, value in config.trainer.items() if key != "max_time"}
+    if folder is not None:
+        if settings.get("default_root_dir"):
+            logger.warning("trainer.default_root_dir does not apply: a run keeps everything in run_dir")
+        # Under SLURM, Lightning loads any hpc_ckpt_N.ckpt that it finds there, so it must be the run's own.
+        settings["default_root_dir"] = folder / "logs"
     if method.epochs is not None:
         if settings.get("max_epochs") not in (None, method.epochs):
             logger.warning(f"trainer.max_epochs does not apply: this method makes exactly {method.epochs} passes")
@@ -75,6 +95,9 @@ def make_trainer(config: RunConfig, method: Method, callbacks: Sequence[Callback
         settings["precision"] = "32-true"
 
     callbacks = [*callbacks, *(_callback(key, values) for key, values in config.callbacks.items() if values)]
+    if method.epochs is not None and any(isinstance(callback, EarlyStopping) for callback in callbacks):
+        logger.warning(f"early stopping does not apply: this method makes exactly {method.epochs} passes")
+        callbacks = [callback for callback in callbacks if not isinstance(callback, EarlyStopping)]
     settings["enable_progress_bar"] = settings.get("enable_progress_bar", True) and sys.stderr.isatty()
     if settings["enable_progress_bar"]:
         callbacks.append(RichProgressBar(refresh_rate=5, console_kwargs={"stderr": True}))
@@ -84,10 +107,23 @@ def make_trainer(config: RunConfig, method: Method, callbacks: Sequence[Callback
         "num_sanity_val_steps": 0,
         "use_distributed_sampler": False,  # it pads by repeating samples; the loaders share them out themselves
     }
+    environment = cluster_environment()
     try:
-        return Trainer(**settings, **fixed, callbacks=callbacks, plugins=[SafeCheckpointIO()])
+        trainer = Trainer(**settings, **fixed, callbacks=callbacks, plugins=[SafeCheckpointIO(), environment])
     except _REFUSALS as error:
         raise ConfigError(f"trainer: {' '.join(str(error).split()):.300}") from None
+    _check_process_count(trainer, environment)
+    return trainer
+
+
+def _check_process_count(trainer: Trainer, environment: ClusterEnvironment) -> None:
+    """With too many processes, each would take itself for the only one. With too few, devices would stand idle."""
+    wanted = trainer.num_devices * trainer.num_nodes
+    if not isinstance(environment, LightningEnvironment) and environment.world_size() != wanted:
+        raise ConfigError(
+            f"trainer: {trainer.num_devices} device(s) on {trainer.num_nodes} node(s) need {wanted} process(es), but "
+            f"{environment.world_size()} were launched; set trainer.devices and trainer.num_nodes to match"
+        )
 
 
 def _callback(key: str, values: dict[str, Any]) -> Callback:

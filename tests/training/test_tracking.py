@@ -1,10 +1,11 @@
 import csv
 import json
 import pickle
+from unittest.mock import MagicMock
 
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
-from tests.support import hwr, hwr_process, tiny, train
+from tests.support import hwr, hwr_process, refused, tiny, train
 
 HARD = "data.style.strength=3"  # so that there are errors to draw
 
@@ -52,3 +53,37 @@ def test_submitit_runs_a_job_and_the_cluster_configs_compose(tmp_path):
     result = hwr_process(*tiny(tmp_path, "mqdf", "hydra/launcher=submitit_local"), "-m")
     assert result.code == 0 and (tmp_path / "0/model.hwr").exists(), result.err
     assert "SlurmLauncher" in hwr("train", "hydra/launcher=slurm", "trainer=multi_node", "--cfg", "hydra").out
+
+
+class FakeWandb:
+    """Stands in for `wandb.init`, and keeps the runs that were started."""
+
+    def __init__(self):
+        self.runs = []
+
+    def __call__(self, **arguments):
+        self.runs.append(MagicMock(arguments=arguments))
+        return self.runs[-1]
+
+
+def test_wandb_starts_first_and_gets_each_part_in_the_runs_group_by_step(tmp_path, monkeypatch):
+    monkeypatch.setattr("wandb.init", wandb := FakeWandb())
+    monkeypatch.setattr("hwr_lightning.training.trackers.WandbTracker.publish", lambda *_: None)
+    train(tmp_path, "dlqdf", "logger=wandb", "logger.name=mine", "trainer.max_epochs=1")
+    assert [run.arguments["name"] for run in wandb.runs] == ["mine", "mine/parts/base"]
+    assert {run.arguments["group"] for run in wandb.runs} == {"dlqdf"}
+    for run in wandb.runs:
+        run.define_metric.assert_any_call("*", step_metric="trainer/global_step", step_sync=True)
+        run.finish.assert_called_once_with(exit_code=0)
+        assert any({"val/top1", "trainer/global_step"} <= set(call.args[0]) for call in run.log.call_args_list)
+
+
+def test_a_bad_login_shows_before_any_training_and_leaves_the_folder_free(tmp_path, monkeypatch):
+    monkeypatch.setattr("wandb.init", MagicMock(side_effect=ValueError("no API key")))
+    result = hwr(*tiny(tmp_path, "dlqdf", "logger=wandb"))
+    assert refused(result, "logger=wandb", "no API key") and "epoch" not in result.err
+    assert {path.name for path in tmp_path.iterdir()} <= {".lock"}
+
+
+def test_a_part_has_its_own_curves(runs):
+    assert "val/top1" in (runs("dlqdf") / "parts/base/logs/version_0/metrics.csv").read_text()

@@ -8,4 +8,4 @@ tasks_per_node: 1     # as trainer.devices
 gpus_per_node: 1
 cpus_per_task: 8
 mem_gb: 32
-max_num_timeout: 10   # requeue after a time-out; add resume=true so that it goes on
+max_num_timeout: 10   # requeue after a time-out; the job then resumes its own run

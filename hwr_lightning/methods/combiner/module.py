@@ -1,5 +1,8 @@
 """The MCE combiner: one pass stores the members' scores, and the genetic search works on those."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import torch
 from torch import Tensor
 
@@ -45,6 +48,16 @@ class MceCombinerMethod(DirectMethod):
     def on_train_epoch_start(self) -> None:
         self.stored: list[list[Tensor]] = []
 
+    def accumulators(self) -> dict[str, Tensor]:
+        return {}  # it keeps rows, not sums
+
+    def epoch_state(self) -> dict[str, Any]:
+        return {"stored": self._batches_by_rank()}
+
+    def load_epoch_state(self, state: Mapping[str, Any]) -> None:
+        own = state["stored"][self.global_rank :: self.trainer.world_size]
+        self.stored = [batch for batches in own for batch in batches]
+
     def accumulate(self, batch: Batch) -> None:
         if self.fine_tuning:
             return
@@ -70,10 +83,11 @@ class MceCombinerMethod(DirectMethod):
         self.model.score_scale.copy_(scale)
         self.log_loss(fitted.loss)
 
+    def _batches_by_rank(self) -> list[list[list[Tensor]]]:
+        return [self.trainer.strategy.broadcast(self.stored, rank) for rank in range(self.trainer.world_size)]
+
     def _stored_by_all_ranks(self) -> list[Tensor]:
-        batches = []
-        for rank in range(self.trainer.world_size):
-            batches += self.trainer.strategy.broadcast(self.stored, rank)
+        batches = [batch for batches in self._batches_by_rank() for batch in batches]
         return [torch.cat(column) for column in zip(*batches, strict=True)]
 
     def _search(self, data: CandidateScores, writers: Tensor) -> FittedCombination:

@@ -71,7 +71,7 @@ class DistillationMethod(GradientMethod):
         chosen = np.random.default_rng(task.data.seed).permutation(len(task.data.train))[:_CALIBRATION_SAMPLES]
         maps = self.student.prepare(task.data.train.ink(np.sort(chosen)))["direction_maps"]
         self.register_buffer("calibration_maps", maps, persistent=False)
-        quantize_network(self.student, self.calibration_maps, self.model)
+        self._quantize()
 
     @property
     def teacher(self) -> Scorer:
@@ -115,8 +115,17 @@ class DistillationMethod(GradientMethod):
 
     def on_train_batch_end(self, outputs: Any, batch: Batch, batch_index: int) -> None:
         super().on_train_batch_end(outputs, batch, batch_index)
+        self._student_has_moved = True
         if self.is_last_batch(batch_index):
-            quantize_network(self.student, self.calibration_maps, self.model)
+            self._quantize()
+
+    def on_validation_start(self) -> None:
+        if self._student_has_moved:  # the epoch was cut short
+            self._quantize()
+
+    def _quantize(self) -> None:
+        quantize_network(self.student, self.calibration_maps, self.model)
+        self._student_has_moved = False
 
 
 def _layout(network: Network) -> tuple[dict[str, Any], dict[str, torch.Size]]:

@@ -92,6 +92,11 @@ class ConfusionHeadsMethod(DirectMethod):
         make_stage = schedule[min(self.current_epoch, len(schedule) - 1)]  # in any further epoch, the last repeats
         self.stage = make_stage()
 
+    def accumulators(self) -> dict[str, Tensor]:
+        """Every tensor that a stage holds itself is a sum over the epoch."""
+        holder = self.stage.statistics if isinstance(self.stage, stages.FitFoldModels) else self.stage
+        return {name: value for name, value in vars(holder).items() if isinstance(value, Tensor)} if holder else {}
+
     def accumulate(self, batch: Batch) -> None:
         if self.stage is None:
             return

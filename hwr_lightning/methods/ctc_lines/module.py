@@ -100,8 +100,7 @@ class CtcLinesMethod(GradientMethod):
         batch_size = max(self.data.settings.batch_size // _LINE_LENGTH, world)
         steps = -(-len(self.data.train) // (_LINE_LENGTH * batch_size))
         sampler = EpochSampler(np.zeros(steps * batch_size), batch_size, None, rank, world)
-        sampler.set_epoch(self.trainer.fit_loop.epoch_progress.current.ready)  # workers start before Lightning sets it
-        return DataLoader(self.batches, batch_size=None, sampler=sampler, num_workers=self.data.settings.num_workers)
+        return self.data.training_loader(self.batches, sampler)
 
     def losses(self, batch: LineBatch) -> Tensor:  # type: ignore[override]
         """(lines, 1): each line's loss per character, which is then counted once for each of its targets."""

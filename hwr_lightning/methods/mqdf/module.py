@@ -103,6 +103,9 @@ class MqdfMethod(DirectMethod):
             self.sums = torch.zeros(prototypes, dims, device=self.device)
             self.scatter = torch.zeros(prototypes, dims, dims, device=self.device)
 
+    def accumulators(self) -> dict[str, Tensor]:
+        return {"counts": self.counts, "sums": self.sums, "scatter": self.scatter}
+
     def accumulate(self, batch: Batch) -> None:
         counted = batch.targets != IGNORE
         targets = batch.targets[counted]

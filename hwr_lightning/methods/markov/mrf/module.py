@@ -66,6 +66,12 @@ class MrfMethod(GradientMethod):
     def on_train_epoch_start(self) -> None:
         self.alignment = Alignment(self.model)
 
+    def is_usable_after(self, epochs: int) -> bool:
+        return epochs >= 1  # EM changes nothing until its epoch ends
+
+    def accumulators(self) -> dict[str, Tensor]:
+        return super().accumulators() | {"sums": self.alignment.sums, "totals": self.alignment.totals}
+
     def training_step(self, batch: Batch, batch_index: int) -> Tensor:
         if not self.estimating:
             return super().training_step(batch, batch_index)

@@ -82,6 +82,9 @@ class ScprHmmMethod(DirectMethod):
             places = self.places.to(self.device)[self.expanded.state]
             self.guides = torch.nn.functional.pad(places.masked_fill(~self.alone, torch.nan), (0, 1), value=torch.nan)
 
+    def accumulators(self) -> dict[str, Tensor]:
+        return {"sums": self.alignment.sums, "totals": self.alignment.totals}
+
     def accumulate(self, batch: Batch) -> None:
         forward = self.settings.algorithm == "baum_welch"
 
