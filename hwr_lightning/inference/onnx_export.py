@@ -1,10 +1,8 @@
-"""Writing a model as one ONNX file."""
+"""Writing a model as one ONNX file that takes features."""
 
 import base64
 import json
-import logging
-import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -18,10 +16,9 @@ from hwr_lightning.core.kinds import has_plugin_code
 from hwr_lightning.core.scorer import Scorer
 from hwr_lightning.errors import ModelError
 from hwr_lightning.features.extractor import Extractor
-from hwr_lightning.features.featurizer import Featurizer
 from hwr_lightning.inference.engine import ONNX_KEY, ONNX_PRIOR_KEY, ONNX_VERSION, import_onnxruntime
+from hwr_lightning.inference.onnx_trace import check_fixed_graph, scorers_in, trace
 from hwr_lightning.ink.batch import EXAMPLE_INK, pack
-from hwr_lightning.plugins import describe_failure
 
 
 class _Graph(nn.Module):
@@ -40,24 +37,12 @@ class _Graph(nn.Module):
         return scores / temperature + self.prior[classes], classes, others / temperature + self.prior[asked]
 
 
-def _extractors(features: Featurizer, prefix: str = "") -> Iterator[tuple[str, Extractor]]:
-    """(input name, extractor) of the model and its parts."""
-    yield from ((prefix + kind, extractor) for kind, extractor in features.extractors.items())
-    for name, part in features.parts.items():
-        yield from _extractors(part, f"{prefix}{name}/")
-
-
 def export_onnx(model: Scorer, path: Path) -> None:
     """Raises ModelError for a kind that searches or aligns, which a fixed graph cannot do."""
-    scorers = [module for module in model.modules() if isinstance(module, Scorer)]
-    for scorer in scorers:
-        if not scorer.has_fixed_graph:
-            raise ModelError(f"ONNX cannot hold a model of kind {scorer.kind}; export it to a name that ends in .hwr")
-    extractors = dict(_extractors(model.features))
+    check_fixed_graph(model)
+    extractors = model.features.by_input()
     graph = _Graph(model, list(extractors)).eval()
     proto = _trace(graph, extractors)
-    for node in proto.graph.node:  # they hold stack traces, with the paths of whoever exported
-        del node.metadata_props[:]
     header = {"format_version": ONNX_VERSION, "kind": model.kind, "labels": model.labels, "credits": model.credits}
     header["inputs"] = {name: extractor.model_dump() for name, extractor in extractors.items()}
     if prior := model.language_prior:
@@ -65,7 +50,7 @@ def export_onnx(model: Scorer, path: Path) -> None:
         proto.metadata_props.add(key=ONNX_PRIOR_KEY, value=base64.b64encode(safetensors.numpy.save(prior.arrays())))
     proto.metadata_props.add(key=ONNX_KEY, value=json.dumps(header, ensure_ascii=False))
     content = proto.SerializeToString()
-    if any(has_plugin_code(scorer.kind) for scorer in scorers):
+    if any(has_plugin_code(scorer.kind) for scorer in scorers_in(model)):
         _check_on_other_sizes(content, graph)
     with atomic_write(path) as file:
         file.write(content)
@@ -78,24 +63,8 @@ def _trace(graph: _Graph, extractors: Mapping[str, Extractor]) -> Any:
         {0: "batch", 1: f"length_{number}"} if extractor.is_sequence else {0: "batch"}
         for number, extractor in enumerate(extractors.values())
     ]
-    logging.getLogger("torch.onnx").setLevel(logging.ERROR)
-    try:
-        with torch.no_grad(), warnings.catch_warnings(action="ignore"):
-            program = torch.onnx.export(
-                graph,
-                ([inputs[name] for name in graph.names], torch.zeros(3, dtype=torch.long)),
-                input_names=[*graph.names, "asked"],
-                output_names=["logits", "classes", "asked_logits"],
-                dynamic_shapes=(axes, {0: "count"}),
-                dynamo=True,
-                verbose=False,
-            )
-    except ImportError:
-        raise ModelError("writing ONNX needs more packages: pip install onnx onnxscript") from None
-    except torch.onnx.OnnxExporterError as error:
-        raise ModelError(f"torch cannot export it to ONNX: {describe_failure(error.__cause__ or error)}") from None
-    assert program is not None
-    return program.model_proto
+    example = [inputs[name] for name in graph.names], torch.zeros(3, dtype=torch.long)
+    return trace(graph, example, [*graph.names, "asked"], ["logits", "classes", "asked_logits"], (axes, {0: "count"}))
 
 
 @torch.no_grad()

@@ -22,7 +22,7 @@ from hwr_lightning.methods.ctc_lines.search import Frames, align, best_texts
 from hwr_lightning.methods.ctc_lines.strokes import assign_strokes
 from hwr_lightning.settings import Settings
 
-_HOPELESS = 14.0  # a class that is this far behind a frame's best symbol, in log-odds, is no candidate
+HOPELESS = 14.0  # a class that is this far behind a frame's best symbol, in log-odds, is no candidate
 _FRAMES_AT_ONCE = 1024
 _ALTERNATIVES = 10
 
@@ -116,10 +116,10 @@ class CtcLineModel(LineReader):
 
     def texts(self, frames: Frames, weights: DecodingWeights, query: LineQuery) -> Texts:
         """The texts that end in the beam. None is empty, since the ink has to be something."""
-        least = np.maximum(frames.blanks, frames.scores[:, 0]) - _HOPELESS
+        least = np.maximum(frames.blanks, frames.scores[:, 0]) - HOPELESS
         hopeful = frames._replace(scores=np.where(frames.scores >= least[:, None], frames.scores, -np.inf))
         beam = max(self.settings.beam, min(query.count + 1, 100))
-        texts = best_texts(hopeful, self.trigram, self._history(query), weights.language, self._bonuses(weights), beam)
+        texts = best_texts(hopeful, self.trigram, self._history(query), weights.language, self.bonuses(weights), beam)
         likeliest = frames.classes[frames.scores[:, 0].argmax(), :1]
         return [(text, score) for text, score in texts if len(text)] or [(likeliest, 0.0)]
 
@@ -132,7 +132,7 @@ class CtcLineModel(LineReader):
         return Evidence(
             text,
             candidates,
-            scores=frames.scores[peaks] + weights.language * language + self._bonuses(weights)[candidates],
+            scores=frames.scores[peaks] + weights.language * language + self.bonuses(weights)[candidates],
             text_scores=np.array([score for _, score in texts]),
             agreement=np.array([matched(text.tolist(), other.tolist()) for other, _ in texts]),
         )
@@ -169,7 +169,8 @@ class CtcLineModel(LineReader):
     def _history(self, query: LineQuery) -> tuple[int, int]:
         return query.history or (len(self.labels), len(self.labels))
 
-    def _bonuses(self, weights: DecodingWeights) -> np.ndarray:
+    def bonuses(self, weights: DecodingWeights) -> np.ndarray:
+        """(classes,): what each character adds to a text's score, apart from the trigram."""
         return weights.bonus - weights.frequency * self.log_frequencies.cpu().double().numpy()
 
 

@@ -35,7 +35,7 @@ class _Convolution(nn.Conv2d):
     """A kernel as wide as its input has one place in each row. A matrix product finds that several times faster."""
 
     def forward(self, x: Tensor) -> Tensor:
-        if self.kernel_size != (1, x.shape[3]):
+        if torch.compiler.is_exporting() or self.kernel_size != (1, x.shape[3]):
             return super().forward(x)
         return functional.linear(x.transpose(1, 2).flatten(2), self.weight.flatten(1)).transpose(1, 2)[..., None]
 
@@ -84,6 +84,7 @@ class WindowNetwork(Scorer):
     """Scores the one character that fills a window."""
 
     kind = "window_network"
+    has_fixed_graph = True
     settings_type = WindowSettings
     settings: WindowSettings
 

@@ -1,0 +1,86 @@
+"""What a runtime needs beside an ink-in graph, as JSON: the tables for the hints and for reading lines.
+
+docs/onnx.md gives their layout and their use.
+"""
+
+import base64
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from hwr_lightning.language import prior as prior_rules
+from hwr_lightning.language import sizes
+from hwr_lightning.language.ngram import Trigram
+from hwr_lightning.language.prior import Prior
+from hwr_lightning.language.widths import fold_width
+from hwr_lightning.methods.ctc_lines.model import HOPELESS, CtcLineModel
+
+_WIDTH_VARIANTS = [*map(chr, range(0xFF01, 0xFFEF)), "~", "−", "\u3000"]
+_VOICED_HALF_WIDTH = [chr(kana) + mark for kana in range(0xFF66, 0xFF9E) for mark in "ﾞﾟ"]
+
+
+def character_tables(labels: Sequence[str], prior: Prior | None) -> dict[str, Any]:
+    """For `only`, `context` and `area`."""
+    places = sizes.BoxPlaces([fold_width(label) for label in labels])
+    limits = np.column_stack([places.least_size, places.most_size, places.highest, places.lowest, places.caps])
+    rules, rule_of = np.unique(limits, axis=0, return_inverse=True)
+    arrays = {
+        "area_rule": rule_of.ravel().astype(np.uint8),
+        "area_bonus": -prior.weight * prior.unless_small if prior else np.zeros(len(labels), np.float32),
+    }
+    tables = {"aliases": aliases(labels), "area_rules": rules.tolist(), "area_sharpness": sizes._SHARPNESS}
+    if prior and prior.reads_context:
+        tables |= {"context_weight": prior.weight, "context_trust": prior_rules._TRUST_IN_CONTEXT}
+        arrays |= {"log_frequencies": prior.log_frequencies, **trigram_arrays(prior.trigram)}
+    return tables | {"arrays": _encoded(arrays)}
+
+
+def line_tables(model: CtcLineModel) -> dict[str, Any]:
+    """For the beam search."""
+    weights = model.weights
+    arrays = {"bonuses": model.bonuses(weights).astype(np.float32), **trigram_arrays(model.trigram)}
+    return {
+        "aliases": aliases(model.labels),
+        "candidates": model.settings.candidates,
+        "hopeless": HOPELESS,
+        "beam": model.settings.beam,
+        "language_weight": weights.language,
+        "sharpness": weights.sharpness,
+        "arrays": _encoded(arrays),
+    }
+
+
+def aliases(labels: Sequence[str]) -> dict[str, int]:
+    """The class of each text that is no label, but is one in another width."""
+    exact = {label: number for number, label in enumerate(labels)}
+    numbers = {fold_width(label): number for label, number in exact.items()} | exact
+    texts = [*numbers, *_WIDTH_VARIANTS, *_VOICED_HALF_WIDTH]
+    return {text: numbers[fold_width(text)] for text in texts if text not in exact and fold_width(text) in numbers}
+
+
+def trigram_arrays(trigram: Trigram) -> dict[str, np.ndarray]:
+    """The n-grams as a tree: each symbol owns a range of the bigrams, and each bigram a range of the trigrams."""
+    size = len(trigram.unigrams)
+    symbol_type = np.uint16 if size <= 1 << 16 else np.uint32
+    contexts = trigram.trigram_keys // size
+    is_reachable = np.isin(contexts, trigram.bigram_keys)  # an ARPA file may lack a trigram's context
+    owners = trigram.bigram_keys.searchsorted(contexts[is_reachable])
+    return {
+        "unigram_logs": trigram.unigrams[:, 0],
+        "unigram_back_offs": trigram.unigrams[:, 1],
+        "bigram_starts": (trigram.bigram_keys // size).searchsorted(np.arange(size + 1)).astype(np.uint32),
+        "bigram_symbols": (trigram.bigram_keys % size).astype(symbol_type),
+        "bigram_logs": trigram.bigrams[:, 0],
+        "bigram_back_offs": trigram.bigrams[:, 1],
+        "trigram_starts": owners.searchsorted(np.arange(len(trigram.bigrams) + 1)).astype(np.uint32),
+        "trigram_symbols": (trigram.trigram_keys[is_reachable] % size).astype(symbol_type),
+        "trigram_logs": trigram.trigrams[is_reachable],
+    }
+
+
+def _encoded(arrays: Mapping[str, np.ndarray]) -> dict[str, dict[str, str]]:
+    def as_text(array: np.ndarray) -> str:
+        return base64.b64encode(array.astype(array.dtype.newbyteorder("<")).tobytes()).decode()
+
+    return {name: {"type": array.dtype.name, "data": as_text(array)} for name, array in arrays.items()}
