@@ -76,12 +76,19 @@ class Evaluation:
     def add(self, sample: Sample, candidates: list[Candidate]) -> None:
         if sample.label is None:
             self.unlabelled += 1
-        elif self._group(sample.label) not in self._known:
+        elif not self.knows(sample.label):
             self.unknown[sample.label] += 1
         else:
             self._score(sample, sample.label, candidates)
             if self._exact:
                 self._exact._score(sample, sample.label, candidates)
+
+    def knows(self, label: str) -> bool:
+        """Whether the model has an answer that is right for this label."""
+        return self._group(label) in self._known
+
+    def is_right(self, label: str, answer: str) -> bool:
+        return self._group(label) == self._group(answer)
 
     def _group(self, label: str) -> str:
         folded = self._fold(label)

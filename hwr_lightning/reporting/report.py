@@ -4,16 +4,15 @@ import io
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-import jinja2
 from markupsafe import Markup
 
 from hwr_lightning.atomic import write_text
 from hwr_lightning.core.scorer import TOP_K
 from hwr_lightning.inference.evaluation import Evaluation, Tally
 from hwr_lightning.inference.line_evaluation import LineEvaluation
-from hwr_lightning.reporting.drawing import lay_out
 from hwr_lightning.reporting.lattice_picture import lattice_picture
 from hwr_lightning.reporting.page_picture import page_picture
+from hwr_lightning.reporting.templates import render
 
 _STROKE_BANDS = ((1, 2), (3, 4), (5, 7), (8, 10), (11, 14), (15, 19))
 _NAMESPACE = 'xmlns="http://www.w3.org/2000/svg"'  # HTML needs none
@@ -30,9 +29,8 @@ def write_report(
     line_subject: str = "",
 ) -> None:
     """The subjects are sentences on what ink was measured. epochs: the figures of each, for the training curves."""
-    pages = jinja2.Environment(loader=jinja2.PackageLoader(__package__, "."), autoescape=True, trim_blocks=True)
-    pages.filters["percent"] = "{:.1%}".format
-    html = pages.get_template("report.html").render(
+    html = render(
+        "report.html",
         title=title,
         subject=subject,
         evaluation=evaluation,
@@ -42,7 +40,6 @@ def write_report(
         curves=_curves(epochs) if epochs else None,
         lines=lines,
         line_subject=line_subject,
-        lay_out=lay_out,
         lattice_picture=lattice_picture,
         page_picture=page_picture,
     )
