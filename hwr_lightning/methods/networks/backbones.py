@@ -15,7 +15,7 @@ from hwr_lightning.core.scorer import Inputs
 from hwr_lightning.errors import ConfigError
 from hwr_lightning.features.featurizer import Featurizer
 from hwr_lightning.features.stroke_maps import StrokeMaps
-from hwr_lightning.methods.networks.convolution import first_layer, gated_convolution
+from hwr_lightning.methods.networks.convolution import first_layer, later_layer
 from hwr_lightning.methods.networks.residual import ResidualTrunk
 from hwr_lightning.settings import Settings
 
@@ -57,7 +57,7 @@ class Trunk(nn.Module):
 
     def forward(self, x: Tensor) -> Tensor:
         for depth, layer in enumerate(self.layers):
-            x = (gated_convolution if depth else first_layer)(x, layer.weight, layer.bias, depth < self.pools)  # type: ignore[arg-type]
+            x = (later_layer if depth else first_layer)(x, layer.weight, layer.bias, depth < self.pools)  # type: ignore[arg-type]
         return x.flatten(1)
 
 

@@ -5,8 +5,6 @@ never stored: the backward pass needs only which of its four windows each pooled
 Sums are in float32. Outputs and their gradients pass as raw bits, so that one kernel serves float32 and bfloat16.
 """
 
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -15,12 +13,16 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 from torch import Tensor
 from torch.nn import functional
 
-from hwr_lightning.kernel import inline, kernel
-
-_NO_WINDOW = 4
-_LANES = 32  # channels are padded to a multiple of this, so that no loop has a scalar tail
-_PIECE = 32  # samples per task; fixed, so that sums do not depend on the number of threads
-_RAW = {torch.float32: torch.uint32, torch.bfloat16: torch.uint16}
+from hwr_lightning.kernel import kernel
+from hwr_lightning.methods.networks.blocks import BLOCK, add, full, load, store, where_equal, where_greater
+from hwr_lightning.methods.networks.kernel_parts import (
+    NO_WINDOW,
+    aligned_zeros,
+    copy_flat,
+    empty_maps,
+    in_pieces,
+    raw_bits,
+)
 
 
 @torch.compiler.disable
@@ -34,103 +36,98 @@ class _SparseFirstLayer(torch.autograd.Function):
     def forward(ctx: Any, bits: Tensor, weight: Tensor, bias: Tensor, dtype: torch.dtype) -> Tensor:
         channels, maps, k, _ = ctx.shape = weight.shape
         rows = torch.cat([weight.permute(2, 3, 1, 0).reshape(-1, channels), bias[None]]).detach()
-        table = functional.pad(rows, (0, -channels % _LANES)).numpy()  # the bias is its last row
-        pixels = (bits & ((1 << maps) - 1)).numpy()  # a stray bit would index past the table
-        cells = (len(bits), (bits.shape[1] - k + 1) // 2, (bits.shape[2] - k + 1) // 2)
-        out, winners = weight.new_empty(*cells, channels, dtype=dtype), np.empty((*cells, table.shape[1]), np.uint8)
-        raw = out.view(_RAW[dtype]).numpy()
-        _in_pieces(len(bits), lambda part: _forward(pixels[part], table, k, maps, raw[part], winners[part]))
+        table = functional.pad(rows, (0, -channels % BLOCK)).contiguous().numpy()  # the bias is its last row
+        pixels = (bits & ((1 << maps) - 1)).contiguous().numpy()  # a stray bit would index past the table
+        height, width = ((side - k + 1) // 2 for side in bits.shape[1:])
+        out = empty_maps(len(bits), channels, height, width, dtype)
+        raw, winners = raw_bits(out), np.empty((len(bits), height * width, table.shape[1]), np.uint8)
+        in_pieces(len(bits), lambda part: _forward(pixels[part], table, k, maps, raw[part], winners[part]))
         ctx.pixels, ctx.winners = pixels, winners
-        return out.permute(0, 3, 1, 2)
+        return out
 
     @staticmethod
     def backward(ctx: Any, grad: Tensor) -> tuple[None, Tensor, Tensor, None]:
-        (channels, maps, k, _), pixels, winners = ctx.shape, ctx.pixels, ctx.winners
-        raw = grad.permute(0, 2, 3, 1).contiguous().view(_RAW[grad.dtype]).numpy()
-        tables = _in_pieces(len(raw), lambda part: _backward(pixels[part], raw[part], winners[part], k, maps))
-        rows = torch.from_numpy(np.sum(tables, 0))[:, :channels]
+        (channels, maps, k, _), pixels, winners, raw = ctx.shape, ctx.pixels, ctx.winners, raw_bits(grad)
+
+        def piece(part: slice) -> np.ndarray:
+            table_grad = aligned_zeros(k * k * maps + 1, winners.shape[2])
+            _backward(pixels[part], raw[part], winners[part], k, maps, table_grad)
+            return table_grad
+
+        rows = torch.from_numpy(sum(in_pieces(len(raw), piece)))[:, :channels]
         return None, rows[:-1].reshape(k, k, maps, channels).permute(3, 2, 0, 1), rows[-1], None
 
 
-def _in_pieces(size: int, work: Callable[[slice], Any]) -> list[Any]:
-    parts = [slice(start, start + _PIECE) for start in range(0, size, _PIECE)]
-    if (threads := min(torch.get_num_threads(), len(parts))) <= 1:
-        return list(map(work, parts))
-    with ThreadPoolExecutor(threads) as pool:  # gone again before a loader can fork
-        return list(pool.map(work, parts))
+@kernel
+def _list_rows(bits: np.ndarray, k: int, maps: int, rows: np.ndarray, counts: np.ndarray) -> None:
+    """For the window that starts at each pixel, list the table row of each set bit in it.
 
-
-@inline
-def _set_bits(bits: np.ndarray, i: int, top: int, left: int, k: int, maps: int, found: np.ndarray) -> int:
-    """Put the table row of each set bit in a window into `found`, and return how many there are."""
-    count = 0
-    for dy in range(k):
-        for dx in range(k):
-            pixel = np.int64(bits[np.uint64(i), np.uint64(top + dy), np.uint64(left + dx)])
+    rows: (h, w, k * k * maps). counts: (h, w), the length of each list.
+    """
+    counts.fill(0)
+    for y in range(bits.shape[0]):
+        for x in range(bits.shape[1]):
+            pixel = np.int64(bits[y, x])
             while pixel:
-                found[np.uint64(count)] = (dy * k + dx) * maps + trailing_zeros(pixel)
-                count += 1
+                stroke = trailing_zeros(pixel)
                 pixel &= pixel - 1
-    return count
+                for dy in range(min(k, y + 1)):
+                    for dx in range(min(k, x + 1)):
+                        top, left = np.uint64(y - dy), np.uint64(x - dx)
+                        rows[top, left, counts[top, left]] = (dy * k + dx) * maps + stroke
+                        counts[top, left] += 1
 
 
 @kernel
 def _forward(bits: np.ndarray, table: np.ndarray, k: int, maps: int, out: np.ndarray, winners: np.ndarray) -> None:
-    width, bias = table.shape[1], table[-1].copy()
-    shift = np.uint32(32 - 8 * out.itemsize)
-    half = np.uint32((1 << shift) >> 1)
-    found = np.empty(len(table), np.uint64)
-    z, best, winner = np.empty(width, np.float32), np.zeros(width, np.float32), np.full(width, _NO_WINDOW, np.int32)
-    best_bits = best.view(np.uint32)
-    for i in range(out.shape[0]):
-        for y in range(out.shape[1]):
-            for x in range(out.shape[2]):
-                for window in range(4):
-                    count = _set_bits(bits, i, 2 * y + window // 2, 2 * x + window % 2, k, maps, found)
-                    if count == 0:
-                        continue
-                    row = found[0]
-                    for c in range(width):
-                        z[c] = bias[c] + table[row, c]
-                    for j in range(1, count):
-                        row = found[j]
-                        for c in range(width):
-                            z[c] += table[row, c]
-                    for c in range(width):  # arithmetic, because conditional stores are slow
-                        new, old = z[c], best[c]
-                        winner[c] += np.int32(new > old) * np.int32(window - winner[c])
-                        best[c] = max(new, old)
-                for c in range(out.shape[3]):
-                    out[i, y, x, c] = np.uint32(best_bits[c] + half) >> shift
-                for c in range(width):
-                    winners[i, y, x, c] = winner[c]
-                    best[c], winner[c] = 0, _NO_WINDOW
+    _, height, width, channels = out.shape
+    depth, bias_row = table.shape[1], len(table) - 1
+    rows, counts = np.empty((*bits.shape[1:], bias_row), np.uint32), np.empty(bits.shape[1:], np.uint32)
+    pooled = np.empty(height * width * channels + BLOCK, out.dtype)
+    for i in range(len(bits)):
+        _list_rows(bits[i], k, maps, rows, counts)
+        for y in range(height):
+            for x in range(width):
+                pool = y * width + x
+                for block in range(0, depth, BLOCK):
+                    best, winner = full(0), full(NO_WINDOW)
+                    for window in range(4):
+                        top, left = np.uint64(2 * y + window // 2), np.uint64(2 * x + window % 2)
+                        if counts[top, left]:
+                            response = load(table, bias_row * depth + block)
+                            for j in range(counts[top, left]):
+                                response = add(response, load(table, rows[top, left, j] * depth + block))
+                            winner = where_greater(response, best, full(window), winner)
+                            best = where_greater(response, best, response, best)
+                    store(pooled, pool * channels + block, best)  # the next pool overwrites the padding
+                    store(winners, (i * height * width + pool) * depth + block, winner)
+        copy_flat(pooled, out[i])
 
 
 @kernel
-def _backward(bits: np.ndarray, grad: np.ndarray, winners: np.ndarray, k: int, maps: int) -> np.ndarray:
-    width = winners.shape[3]
-    shift = np.uint32(32 - 8 * grad.itemsize)
-    table = np.zeros((k * k * maps + 1, width), np.float32)
-    found = np.empty(len(table), np.uint64)
-    cell, share, bias = np.zeros(width, np.float32), np.empty(width, np.float32), np.zeros(width, np.float32)
-    cell_bits = cell.view(np.uint32)
-    for i in range(grad.shape[0]):
-        for y in range(grad.shape[1]):
-            for x in range(grad.shape[2]):
-                for c in range(grad.shape[3]):
-                    cell_bits[c] = np.uint32(grad[i, y, x, c]) << shift
-                for window in range(4):
-                    count = _set_bits(bits, i, 2 * y + window // 2, 2 * x + window % 2, k, maps, found)
-                    if count == 0:
-                        continue
-                    for c in range(width):
-                        share[c] = cell[c] * np.float32(np.int32(winners[i, y, x, c]) == np.int32(window))
-                        bias[c] += share[c]
-                    for j in range(count):
-                        row = found[j]
-                        for c in range(width):
-                            table[row, c] += share[c]
-    for c in range(width):
-        table[-1, c] = bias[c]
-    return table
+def _backward(
+    bits: np.ndarray, grad: np.ndarray, winners: np.ndarray, k: int, maps: int, table_grad: np.ndarray
+) -> None:
+    _, height, width, channels = grad.shape
+    depth, bias_row = table_grad.shape[1], len(table_grad) - 1
+    rows, counts = np.empty((*bits.shape[1:], bias_row), np.uint32), np.empty(bits.shape[1:], np.uint32)
+    pool_grads = np.zeros(height * width * channels + BLOCK, grad.dtype)
+    for i in range(len(bits)):
+        _list_rows(bits[i], k, maps, rows, counts)
+        copy_flat(grad[i], pool_grads)
+        for block in range(0, depth, BLOCK):
+            bias_grad = load(table_grad, bias_row * depth + block)
+            for y in range(height):
+                for x in range(width):
+                    pool = y * width + x
+                    pool_grad = load(pool_grads, pool * channels + block)
+                    winner = load(winners, (i * height * width + pool) * depth + block)
+                    for window in range(4):
+                        top, left = np.uint64(2 * y + window // 2), np.uint64(2 * x + window % 2)
+                        if counts[top, left]:
+                            window_grad = where_equal(winner, full(window), pool_grad, full(0))
+                            bias_grad = add(bias_grad, window_grad)
+                            for j in range(counts[top, left]):
+                                start = rows[top, left, j] * depth + block
+                                store(table_grad, start, add(load(table_grad, start), window_grad))
+            store(table_grad, bias_row * depth + block, bias_grad)
