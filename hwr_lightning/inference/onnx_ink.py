@@ -25,13 +25,12 @@ from hwr_lightning.features.tensor.line import drop_doubled_starts, line_strip
 from hwr_lightning.inference.engine import ONNX_KEY, ONNX_VERSION
 from hwr_lightning.inference.onnx_builder import GraphBuilder
 from hwr_lightning.inference.onnx_symbols import Symbol
-from hwr_lightning.inference.onnx_tables import character_tables, line_tables
+from hwr_lightning.inference.onnx_tables import TABLES_KEY, character_tables, line_tables
 from hwr_lightning.inference.onnx_trace import check_fixed_graph, trace
 from hwr_lightning.ink.batch import EXAMPLE_INK, pack
 from hwr_lightning.language.prior import Prior
 from hwr_lightning.methods.ctc_lines.model import CtcLineModel
 
-TABLES_KEY = "hwr_tables"
 _IR_VERSION = 9  # the oldest that has the exporter's operators; a runtime refuses a newer one than it knows
 _LARGEST = 1e37  # coordinate, so that no difference overflows
 _BAD_INK = "bad ink: it needs at least one point, finite coordinates, and stroke_lengths that add up to the points"

@@ -5,7 +5,7 @@ docs/onnx.md gives their layout and their use.
 
 import base64
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,8 +14,13 @@ from hwr_lightning.language import sizes
 from hwr_lightning.language.ngram import Trigram
 from hwr_lightning.language.prior import Prior
 from hwr_lightning.language.widths import fold_width
-from hwr_lightning.methods.ctc_lines.model import HOPELESS, CtcLineModel
 
+if TYPE_CHECKING:
+    from hwr_lightning.methods.ctc_lines.model import CtcLineModel
+
+TABLES_KEY = "hwr_tables"
+_PRIOR_ARRAYS = Prior._fields[:-2]
+_TYPES = {"uint8": "<u1", "uint16": "<u2", "uint32": "<u4", "float32": "<f4"}
 _WIDTH_VARIANTS = [*map(chr, range(0xFF01, 0xFFEF)), "~", "−", "\u3000"]
 _VOICED_HALF_WIDTH = [chr(kana) + mark for kana in range(0xFF66, 0xFF9E) for mark in "ﾞﾟ"]
 
@@ -30,20 +35,34 @@ def character_tables(labels: Sequence[str], prior: Prior | None) -> dict[str, An
         "area_bonus": -prior.weight * prior.unless_small if prior else np.zeros(len(labels), np.float32),
     }
     tables = {"aliases": aliases(labels), "area_rules": rules.tolist(), "area_sharpness": sizes._SHARPNESS}
+    if prior:
+        tables["prior_weight"] = prior.weight
+        arrays |= {name: getattr(prior, name) for name in _PRIOR_ARRAYS} | _trigram_arrays(prior.trigram)
     if prior and prior.reads_context:
         tables |= {"context_weight": prior.weight, "context_trust": prior_rules._TRUST_IN_CONTEXT}
-        arrays |= {"log_frequencies": prior.log_frequencies, **trigram_arrays(prior.trigram)}
     return tables | {"arrays": _encoded(arrays)}
 
 
-def line_tables(model: CtcLineModel) -> dict[str, Any]:
+def prior_in(tables: Mapping[str, Any]) -> Prior | None:
+    """The prior that `character_tables` was given."""
+    if "prior_weight" not in tables:
+        return None
+    arrays = {
+        name: np.frombuffer(base64.b64decode(stored["data"]), _TYPES[stored["type"]]).copy()
+        for name, stored in tables["arrays"].items()
+    }
+    own = {name: arrays[name] for name in _PRIOR_ARRAYS}
+    return Prior(**own, trigram=_trigram_in(arrays), weight=float(tables["prior_weight"]))
+
+
+def line_tables(model: "CtcLineModel") -> dict[str, Any]:
     """For the beam search."""
     weights = model.weights
-    arrays = {"bonuses": model.bonuses(weights).astype(np.float32), **trigram_arrays(model.trigram)}
+    arrays = {"bonuses": model.bonuses(weights).astype(np.float32), **_trigram_arrays(model.trigram)}
     return {
         "aliases": aliases(model.labels),
         "candidates": model.settings.candidates,
-        "hopeless": HOPELESS,
+        "hopeless": model.hopeless,
         "beam": model.settings.beam,
         "language_weight": weights.language,
         "sharpness": weights.sharpness,
@@ -59,7 +78,7 @@ def aliases(labels: Sequence[str]) -> dict[str, int]:
     return {text: numbers[fold_width(text)] for text in texts if text not in exact and fold_width(text) in numbers}
 
 
-def trigram_arrays(trigram: Trigram) -> dict[str, np.ndarray]:
+def _trigram_arrays(trigram: Trigram) -> dict[str, np.ndarray]:
     """The n-grams as a tree: each symbol owns a range of the bigrams, and each bigram a range of the trigrams."""
     size = len(trigram.unigrams)
     symbol_type = np.uint16 if size <= 1 << 16 else np.uint32
@@ -79,8 +98,21 @@ def trigram_arrays(trigram: Trigram) -> dict[str, np.ndarray]:
     }
 
 
+def _trigram_in(arrays: Mapping[str, np.ndarray]) -> Trigram:
+    unigrams, bigrams = (
+        np.column_stack([arrays[f"{order}_logs"], arrays[f"{order}_back_offs"]]) for order in ("unigram", "bigram")
+    )
+
+    def keys(order: str, contexts: np.ndarray) -> np.ndarray:
+        starts, symbols = arrays[f"{order}_starts"], arrays[f"{order}_symbols"]
+        return contexts[starts.searchsorted(np.arange(len(symbols)), "right") - 1] * len(unigrams) + symbols
+
+    bigram_keys = keys("bigram", np.arange(len(unigrams)))
+    return Trigram(unigrams, bigram_keys, bigrams, keys("trigram", bigram_keys), arrays["trigram_logs"])
+
+
 def _encoded(arrays: Mapping[str, np.ndarray]) -> dict[str, dict[str, str]]:
     def as_text(array: np.ndarray) -> str:
-        return base64.b64encode(array.astype(array.dtype.newbyteorder("<")).tobytes()).decode()
+        return base64.b64encode(array.astype(_TYPES[array.dtype.name]).tobytes()).decode()
 
     return {name: {"type": array.dtype.name, "data": as_text(array)} for name, array in arrays.items()}

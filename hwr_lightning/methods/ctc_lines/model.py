@@ -22,7 +22,6 @@ from hwr_lightning.methods.ctc_lines.search import Frames, align, best_texts
 from hwr_lightning.methods.ctc_lines.strokes import assign_strokes
 from hwr_lightning.settings import Settings
 
-HOPELESS = 14.0  # a class that is this far behind a frame's best symbol, in log-odds, is no candidate
 _FRAMES_AT_ONCE = 1024
 _ALTERNATIVES = 10
 
@@ -56,6 +55,7 @@ class CtcLineModel(LineReader):
     """Single characters are scored by the part "character", the network that the line network started from."""
 
     kind = "ctc_lines"
+    hopeless = 14.0  # a class that is this far behind a frame's best symbol, in log-odds, is no candidate
     settings_type = CtcSettings
     settings: CtcSettings
     log_frequencies: Tensor
@@ -116,7 +116,7 @@ class CtcLineModel(LineReader):
 
     def texts(self, frames: Frames, weights: DecodingWeights, query: LineQuery) -> Texts:
         """The texts that end in the beam. None is empty, since the ink has to be something."""
-        least = np.maximum(frames.blanks, frames.scores[:, 0]) - HOPELESS
+        least = np.maximum(frames.blanks, frames.scores[:, 0]) - self.hopeless
         hopeful = frames._replace(scores=np.where(frames.scores >= least[:, None], frames.scores, -np.inf))
         beam = max(self.settings.beam, min(query.count + 1, 100))
         texts = best_texts(hopeful, self.trigram, self._history(query), weights.language, self.bonuses(weights), beam)
