@@ -2,12 +2,13 @@
 
 import os
 import signal
+import subprocess
 
 from pytorch_lightning import Callback
 
 
 def at(kind, epoch, batch, **others):
-    """The override that adds one of the callbacks below."""
+    """The overrides that add one of the callbacks below."""
     values = {"_target_": f"{__name__}.{kind.__name__}", "epoch": epoch, "batch": batch, **others}
     return [f"+callbacks.interruption.{key}={value}" for key, value in values.items()]
 
@@ -35,5 +36,5 @@ class Signal(Stop):
         if trainer.global_rank + 1 == trainer.world_size:
             (batches,) = trainer.fit_loop._combined_loader._iterator.iterators
             for worker in getattr(batches, "_workers", []):
-                os.kill(worker.pid, self.number)
+                subprocess.run(f"kill -{self.number.value} {worker.pid}", shell=True, check=True)  # not from its parent
             os.kill(os.getpid(), self.number)

@@ -7,6 +7,7 @@ import subprocess
 import sys
 from pathlib import Path
 from types import SimpleNamespace
+from unittest.mock import MagicMock
 
 import pytest
 import torch
@@ -15,6 +16,7 @@ from lightning_fabric.plugins.environments.lightning import find_free_network_po
 from hwr_lightning.data.module import DataSettings, InkData
 from hwr_lightning.inference.model_file import load_model
 from hwr_lightning.training.cluster import is_main_process
+from tests.fake_device import fake_device
 from tests.support import hwr, hwr_process, refused, synthetic, tiny, train
 from tests.training.interruptions import Signal, at
 from tests.training.test_distributed import _loopback  # noqa: F401
@@ -145,6 +147,13 @@ def test_gpu_configs_ask_for_workers(trainer, workers):
 def test_a_gpu_without_workers_is_pointed_out(tmp_path, monkeypatch):
     monkeypatch.setattr(InkData, "_device_type", "mps")
     assert "data.num_workers is 0" in hwr(*tiny(tmp_path, "mqdf", "trainer.max_time=00:00:00:00")).err
+
+
+def test_the_final_evaluation_runs_on_the_runs_device(tmp_path, monkeypatch):
+    monkeypatch.setattr("hwr_lightning.training.run.write_outputs", write_outputs := MagicMock())
+    with fake_device():
+        assert hwr(*tiny(tmp_path, "mqdf", "trainer=mps", "prior=null", "data.samples_per_class=5")).code == 0
+    assert write_outputs.call_args.args[-1].type == "mps"
 
 
 def test_compiling_needs_a_compiler_and_the_image_has_one(tmp_path, setenv):

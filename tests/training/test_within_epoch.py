@@ -29,7 +29,7 @@ def losses(folder):
     ("name", "epochs"),
     {
         "mqdf": [0, 1],
-        "ssdcnn": [5],
+        "ssdcnn": [4],  # phase II starts here, and resets the optimiser
         "scpr_hmm": [1],
         "mrf": [0],
         "confusion_heads": [0, 1, 2, 3],
