@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any, ClassVar, Literal, TypeVar
 
 import numpy as np
+import torch
 from pydantic import Field, NonNegativeInt, PositiveInt
 from pytorch_lightning import LightningDataModule
 from torch.utils.data import DataLoader, Dataset
@@ -16,6 +17,7 @@ from hwr_lightning.data.loading import Batch, Batches, EpochSampler, SamplerConf
 from hwr_lightning.data.synthetic import SyntheticInk
 from hwr_lightning.data.workers import automatic_workers, leave_signals_to_parent
 from hwr_lightning.features.featurizer import Featurizer
+from hwr_lightning.features.tensor.featurizer import SplitFeaturizer
 from hwr_lightning.formats.class_lists import read_merged_classes
 from hwr_lightning.ink.sample import Sample
 from hwr_lightning.language.frequencies import Language
@@ -29,6 +31,7 @@ from hwr_lightning.synthesis.writers import WRITERS, Cohort, TemplateBook, Write
 
 logger = logging.getLogger(__name__)
 AnyBatch = TypeVar("AnyBatch")
+_CONVERTING_PRECISIONS = ("16-true", "bf16-true", "64-true")  # Lightning converts a batch to these, points and all
 
 
 class DataSettings(Settings):
@@ -37,6 +40,7 @@ class DataSettings(Settings):
     batch_size: PositiveInt = 1024
     val_samples: PositiveInt = 13_000
     num_workers: NonNegativeInt | Literal["auto"] = 0
+    tensor_features: bool | Literal["auto"] = "auto"
     merge_classes: str | None = None
     templates: str = "kanjivg"
     variant_share: Fraction = 0.3
@@ -117,12 +121,12 @@ class InkData(LightningDataModule):
 
     def train_dataloader(self) -> DataLoader[Batch]:
         sampler = EpochSampler(self.train.targets, self.settings.batch_size, self.seed, *self._place, self.sampling)
-        return self.training_loader(Batches(self.train, self.features), sampler)
+        return self.training_loader(self._batches(self.train), sampler)
 
     def training_loader(self, batches: Dataset[AnyBatch], sampler: EpochSampler) -> DataLoader[AnyBatch]:
         """A loader that starts where the checkpoint left off. A method with batches of its own calls this too."""
         if self.trainer:  # workers start on the first epoch before Lightning announces it
-            epochs = self.trainer.fit_loop.epoch_progress.current
+            epochs: Any = self.trainer.fit_loop.epoch_progress.current
             batches_done = self.trainer.fit_loop.epoch_loop.batch_progress.current.completed
             sampler.start_at(epochs.processed, batches_done if epochs.ready > epochs.processed else 0)
         if self._device_type != "cpu" and not self.num_workers:
@@ -135,6 +139,22 @@ class InkData(LightningDataModule):
     def test_dataloader(self) -> DataLoader[Batch]:
         assert self.test is not None
         return self._evaluation_loader(self.test)
+
+    def transfer_batch_to_device(self, batch: Any, device: torch.device, dataloader_idx: int) -> Any:
+        """Packed points become features once they are on the device, so a method sees the same batches either way."""
+        batch = super().transfer_batch_to_device(batch, device, dataloader_idx)
+        if self.uses_tensor_features and isinstance(batch, Batch):
+            return batch._replace(inputs=SplitFeaturizer(self.features).finish(batch.inputs))
+        return batch
+
+    @property
+    def uses_tensor_features(self) -> bool:
+        if self.trainer is None or self.trainer.precision in _CONVERTING_PRECISIONS:
+            return False
+        return self._device_type != "cpu" if self.settings.tensor_features == "auto" else self.settings.tensor_features
+
+    def _batches(self, dataset: InkDataset) -> Batches:
+        return Batches(dataset, SplitFeaturizer(self.features) if self.uses_tensor_features else self.features)
 
     @property
     def _place(self) -> tuple[int, int]:
@@ -152,7 +172,7 @@ class InkData(LightningDataModule):
 
     def _evaluation_loader(self, dataset: InkDataset) -> DataLoader[Batch]:
         sampler = _Fixed(dataset.targets, self.settings.batch_size, None, *self._place)
-        return self._loader(Batches(dataset, self.features), sampler)
+        return self._loader(self._batches(dataset), sampler)
 
     def _loader(self, batches: Dataset[AnyBatch], sampler: EpochSampler) -> DataLoader[AnyBatch]:
         return DataLoader(
