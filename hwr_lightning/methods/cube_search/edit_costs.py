@@ -3,6 +3,9 @@
 from typing import Any, NamedTuple
 
 SLACK = 1.3  # a run may be this much longer than its stroke for nothing
+# The fraction of a stroke's least cost that the beam expects. At 1, all strokes' best steps would tie, and rounding
+# would decide between them differently on each device.
+EXPECTED = 0.999
 ORDINARY = 1.5  # about the distance of a stroke from its own reference
 
 

@@ -15,11 +15,13 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from hwr_lightning.core.piece_sizes import piece_size
 from hwr_lightning.errors import ConfigError
 from hwr_lightning.methods.cube_search.dp_matching import soft_min
 
 MAX_EXACT_STROKES = 20
-_EDGES_AT_ONCE = 1 << 21
+_EDGES_ON_CPU = 1 << 21  # in one piece
+_BYTES_PER_EDGE = 32
 
 
 class Matching(NamedTuple):
@@ -47,9 +49,10 @@ def along(distances: Tensor, order: Tensor) -> Matching:
 
 def groups(counts: Tensor) -> Iterator[tuple[int, Tensor]]:
     """(n, the rows with that count) for each positive count, in pieces whose cubes fit in bounded memory."""
+    edges = piece_size(counts.device, _EDGES_ON_CPU, _BYTES_PER_EDGE)
     for n in counts.unique().tolist():
         if n:
-            for rows in (counts == n).nonzero()[:, 0].split(max(_EDGES_AT_ONCE // (n << n - 1), 1)):
+            for rows in (counts == n).nonzero()[:, 0].split(max(edges // (n << n - 1), 1)):
                 yield n, rows
 
 

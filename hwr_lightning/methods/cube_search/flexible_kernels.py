@@ -8,7 +8,7 @@ from hwr_lightning.core.scorer import FORBIDDEN
 from hwr_lightning.features.stroke_runs import Run
 from hwr_lightning.kernel import inline, kernel
 from hwr_lightning.methods.cube_search.beam_kernel import cheapest_route
-from hwr_lightning.methods.cube_search.edit_costs import ORDINARY, SLACK, EditCosts
+from hwr_lightning.methods.cube_search.edit_costs import EXPECTED, ORDINARY, SLACK, EditCosts
 from hwr_lightning.methods.cube_search.references import FORMS, SHORT_STROKE
 
 MATCHED, SKIPPED = 1, 2
@@ -201,7 +201,7 @@ def flexible_routes(
             for f in range(len(skip)):
                 for e in range(count):
                     j = forms.stroke[chosen[f, e]]
-                    credit[f, e] = (missing[j] - cheapest[j]) / (1 + (forms.form[chosen[f, e]] > 0))
+                    credit[f, e] = (missing[j] - EXPECTED * cheapest[j]) / (1 + (forms.form[chosen[f, e]] > 0))
             distance, edges = cheapest_route(cost, start, uses, credit, width)
             distances[i, r] = distance + missing.sum()
             for f, e in enumerate(edges):

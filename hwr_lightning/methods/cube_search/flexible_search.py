@@ -13,7 +13,7 @@ from torch import Tensor, nn
 from hwr_lightning.core.scorer import FORBIDDEN
 from hwr_lightning.features.stroke_runs import Run
 from hwr_lightning.methods.cube_search.beam_search import Edges, shortest_route
-from hwr_lightning.methods.cube_search.edit_costs import ORDINARY, SLACK, EditCosts
+from hwr_lightning.methods.cube_search.edit_costs import EXPECTED, ORDINARY, SLACK, EditCosts
 from hwr_lightning.methods.cube_search.flexible_kernels import MATCHED, SKIPPED, Pool, flexible_routes
 from hwr_lightning.methods.cube_search.references import FORMS, StrokeReferences
 
@@ -61,13 +61,11 @@ class FlexibleMatcher(nn.Module):
         """
         edit_costs = self.log_prices.exp()
         on_cpu = runs.is_cpu and runs.dtype == edit_costs.dtype == torch.float32
-        if self.compiled and on_cpu and choices and not temperature:
-            distance, taken, skipped, steps = _compiled(runs, strokes, table, edit_costs, band, width, choices)
-        else:
-            distance, taken, skipped, steps = _batched(
-                _Costs(runs, strokes, table, EditCosts(*edit_costs), band), width, choices, temperature
-            )
-        if torch.is_grad_enabled() and not temperature:  # only the best path needs a graph
+        if not (self.compiled and on_cpu and choices and not temperature):
+            costs = _Costs(runs, strokes, table, EditCosts(*edit_costs), band)
+            return _batched(costs, width, choices, temperature)
+        distance, taken, skipped, steps = _compiled(runs, strokes, table, edit_costs, band, width, choices)
+        if torch.is_grad_enabled():  # only the best path needs a graph
             costs = _Costs(runs, strokes, table, EditCosts(*edit_costs), band)
             paid = torch.where(taken, (costs.of(steps) - costs.saved(steps))[..., 0], costs.skip[:, None] * skipped)
             distance = paid.sum(-1) + costs.missing.sum(-1)
@@ -96,16 +94,17 @@ def _compiled(
     return distance, what[..., 0] == MATCHED, what[..., 0] == SKIPPED, Steps(slot, backwards == 1, stroke, form)
 
 
-def _batched(costs: "_Costs", width: int, choices: int | None, temperature: float) -> _Found:
+def _batched(costs: "_Costs", width: int, choices: int | None, temperature: float) -> FlexibleMatch:
     pairs = costs.strokes.shape[:2]
     with torch.no_grad():
         steps = costs.promising(choices) if choices else costs.every_step()
-    with torch.set_grad_enabled(torch.is_grad_enabled() and temperature > 0):
-        lengths = costs.present.sum(1).repeat_interleave(pairs[1])
-        distance, edge = shortest_route(costs.edges(steps), lengths, width, temperature)
-    edge, count = edge.unflatten(0, pairs), steps.slot.shape[-1]  # the edge after these is the skip
-    steps = Steps(*(values.gather(-1, edge.clamp(0, count - 1)[..., None]) for values in steps))
-    return distance.view(pairs) + costs.missing.sum(-1), (edge >= 0) & (edge < count), edge == count, steps
+    lengths = costs.present.sum(1).repeat_interleave(pairs[1])
+    distance, edge = shortest_route(costs.edges(steps), lengths, width, temperature)
+    edge = edge.unflatten(0, pairs)
+    match = edge.clamp(0, steps.slot.shape[-1] - 1)  # the edge after these is the skip
+    chosen = match[..., None]
+    steps = Steps(*(values.gather(-1, chosen)[..., 0] for values in steps))
+    return FlexibleMatch(distance.view(pairs) + costs.missing.sum(-1), edge == match, steps)
 
 
 class _Costs:
@@ -116,6 +115,7 @@ class _Costs:
         self.strokes, self.real = strokes.clamp_min(0), strokes >= 0
         self.length = runs[..., Run.LENGTH]
         self.start = runs[..., Run.START].long()
+        self.first_runs = torch.arange(self.start.numel(), device=runs.device).view_as(self.start)[:, None, :, :1]
         self.points = runs[..., Run.POINTS :].unflatten(-1, (-1, 2))
         lifts = runs[..., Run.LAST_STROKE] - runs[..., Run.FIRST_STROKE]
         edits = edit.open_end * runs[..., Run.OPEN_ENDS] + edit.lift * lifts + edit.gap * runs[..., Run.GAP]
@@ -123,13 +123,17 @@ class _Costs:
 
         fragment = torch.where(runs[:, :, 1, Run.EXISTS, None] > 0, runs[:, :, 1], runs[:, :, 0])
         self.present, kind = fragment[..., Run.EXISTS] > 0, fragment[..., Run.OPEN_ENDS].long()
-        fixed = torch.stack([edit.extra, edit.hook, edit.ligature])
-        by_length = torch.stack([edit.extra_length, edit.hook_length, edit.ligature_length])
-        self.skip = (fixed[kind] + by_length[kind] * fragment[..., Run.LENGTH]) * self.present
+        skips = [edit.extra, edit.extra_length, edit.hook, edit.hook_length, edit.ligature, edit.ligature_length]
+        fixed, by_length = nn.functional.embedding(kind, torch.stack(skips).view(-1, 2)).unbind(-1)
+        self.skip = (fixed + by_length * fragment[..., Run.LENGTH]) * self.present
 
-        lengths = table.length(self.strokes, 0)
-        own = nn.functional.embedding(self.strokes, table.log_missing[:, None])[..., 0].exp()
-        self.missing = (edit.missing + edit.missing_length * lengths) * own * self.real
+        forms = torch.arange(FORMS, device=strokes.device)[:, None]
+        lengths = table.length(self.strokes[:, :, None], forms)  # (batch, references, FORMS, n), like the next two
+        self.free_length = SLACK * lengths
+        exists = self.real[:, :, None] & ((forms == 0) | table.cornered[self.strokes][:, :, None])
+        self.by_form = torch.where(exists, edit.half * (forms > 0), FORBIDDEN)
+        own = nn.functional.embedding(self.strokes, table.log_missing[:, None]).squeeze(-1).exp()
+        self.missing = (edit.missing + edit.missing_length * lengths[:, :, 0]) * own * self.real
 
     def every_step(self) -> Steps:
         batch, fragments, slots = self.start.shape
@@ -149,11 +153,9 @@ class _Costs:
         spared = skipped[:, 1:, None] - skipped.gather(1, self.start.flatten(1)).view_as(self.start)
         ways = (self.surcharge - spared)[..., None] + self.edit.reversed * torch.arange(2, device=rough.device)
         rough = rough.add_(ways.view(batch, -1, 1, 1)).view(batch, fragments, 2 * slots, FORMS, references, n)
-        free = SLACK * self.table.length(self.strokes[:, None], torch.arange(FORMS, device=rough.device)[:, None, None])
+        free, by_form = self.free_length.transpose(1, 2), self.by_form.transpose(1, 2)
         lengths = self.length.repeat_interleave(2, -1)[..., None, None, None]
-        rough.add_((lengths - free[:, None, None]).relu_().mul_(self.edit.surplus_length))
-        half = torch.where(self.table.cornered[self.strokes], self.edit.half, FORBIDDEN)
-        by_form = torch.stack([torch.zeros_like(half), half, half], 1).masked_fill(~self.real[:, None], FORBIDDEN)
+        rough.addcmul_((lengths - free[:, None, None]).relu_(), self.edit.surplus_length)
         best = (rough.amin(2) + by_form[:, None]).permute(0, 3, 1, 2, 4).flatten(3)
         column = best.topk(min(choices, FORMS * n), largest=False, sorted=False).indices
         form, stroke = column // n, column % n
@@ -164,8 +166,7 @@ class _Costs:
 
     def _run(self, values: Tensor, steps: Steps) -> Tensor:
         """(batch, fragments, slots, ...) at each step's run."""
-        batch, fragments, slots = self.start.shape
-        rows = torch.arange(batch * fragments, device=values.device).view(batch, 1, fragments, 1) * slots + steps.slot
+        rows = self.first_runs + steps.slot
         return values.flatten(0, 2).index_select(0, rows.flatten()).unflatten(0, rows.shape)
 
     def _stroke(self, values: Tensor, steps: Steps) -> Tensor:
@@ -173,14 +174,14 @@ class _Costs:
         return values.gather(2, steps.stroke.flatten(2)).view(steps.stroke.shape)
 
     def of(self, steps: Steps) -> Tensor:
-        ink, strokes, is_half = self._run(self.points, steps), self._stroke(self.strokes, steps), steps.form > 0
+        ink, strokes = self._run(self.points, steps), self._stroke(self.strokes, steps)
         ink = torch.where(steps.backwards[..., None, None], ink.flip(-2), ink)
-        cost = self.table.distance(ink, strokes, steps.form, self.band) + self._run(self.surcharge, steps)
-        surplus = (self._run(self.length, steps) - SLACK * self.table.length(strokes, steps.form)).relu()
-        cost = (
-            cost + self.edit.surplus_length * surplus + self.edit.reversed * steps.backwards + self.edit.half * is_half
-        )
-        return cost.masked_fill(~self._stroke(self.real, steps) | (is_half & ~self.table.cornered[strokes]), FORBIDDEN)
+        distance = self.table.paired_distance(ink.flatten(0, 3), strokes.flatten(), steps.form.flatten(), self.band)
+        place = steps.stroke.add(steps.form, alpha=self.strokes.shape[2]).flatten(2)
+        free, by_form = (x.flatten(2).gather(2, place).view_as(strokes) for x in (self.free_length, self.by_form))
+        surplus = (self._run(self.length, steps) - free).relu()
+        cost = distance.view_as(strokes) + self._run(self.surcharge, steps) + by_form
+        return cost + self.edit.surplus_length * surplus + self.edit.reversed * steps.backwards
 
     def saved(self, steps: Steps) -> Tensor:
         """A path starts out owing for every stroke as missing; a step pays off its stroke, or half of it."""
@@ -192,7 +193,7 @@ class _Costs:
         best = self.missing.detach().scatter_reduce(
             2, steps.stroke.flatten(2), (cost.detach() * (1 + is_half)).flatten(2), "amin"
         )
-        credit = saved.detach() - self._stroke(best, steps) / (1 + is_half)
+        credit = saved.detach().sub(self._stroke(best, steps) / (1 + is_half), alpha=EXPECTED)
         uses = torch.where(is_half, steps.form, 3) << 2 * steps.stroke
         nothing = torch.zeros_like(uses[..., :1])
         positions = torch.arange(uses.shape[2], device=uses.device)[:, None]

@@ -7,6 +7,7 @@ import torch
 from pydantic import Field, NonNegativeFloat
 from torch import Tensor
 
+from hwr_lightning.core.piece_sizes import piece_size
 from hwr_lightning.core.reranker import Reranker, RerankerSettings
 from hwr_lightning.core.scorer import Inputs, Scorer
 from hwr_lightning.errors import ModelError
@@ -17,12 +18,12 @@ from hwr_lightning.methods.cube_search.beam_search import beam_cube_search
 from hwr_lightning.methods.cube_search.exact_search import Matching, cube_search
 from hwr_lightning.methods.cube_search.flexible_search import FlexibleMatch, FlexibleMatcher
 from hwr_lightning.methods.cube_search.radical_search import RadicalLayout, radical_cube_search
-from hwr_lightning.methods.cube_search.references import StrokeReferences, TableSizes
+from hwr_lightning.methods.cube_search.references import FORMS, StrokeReferences, TableSizes
 
 Search = Literal["flexible", "exact", "beam", "radical", "mended", "dm", "bwm", "icd", "sm", "de"]
 
-_PAIRS_AT_ONCE = 256  # for the flexible search
-_TABLES_AT_ONCE = 4096
+_PAIRS_ON_CPU = 256  # in one piece of the flexible search
+_TABLES_ON_CPU = 4096
 
 
 class StrokeMatcherSettings(RerankerSettings):
@@ -66,7 +67,7 @@ def _like_samples(runs: Tensor, places: Tensor) -> Iterator[tuple[Tensor, int]]:
     for count in per_candidate.unique().tolist():
         rows = (per_candidate == count).nonzero()[:, 0]
         width = int(widths[rows].max())
-        for some in rows[fragments[rows].argsort(stable=True)].split(max(_PAIRS_AT_ONCE // width, 1)):
+        for some in rows[fragments[rows].argsort(stable=True)].split(max(_PAIRS_ON_CPU // width, 1)):
             yield some, width
 
 
@@ -101,13 +102,15 @@ class StrokeMatcher(Reranker):
 
     def search(self, runs: Tensor, candidates: Tensor, search: Search) -> Tensor:
         """(batch, m), by any search."""
-        references, places = self._distinct_references(candidates)
-        distances = runs.new_full(references.shape, torch.inf)
         softness = self.settings.softness if self.training else 0.0
         with torch.autocast(runs.device.type, enabled=False):
+            if search == "flexible" and not runs.is_cpu:
+                return -self._flexible_by_pairs(runs, candidates, softness)
+            references, places = self._distinct_references(candidates)
+            distances = runs.new_full(references.shape, torch.inf)
             if search == "flexible":
                 for rows, width in _like_samples(runs, places):
-                    pieces = references[rows, :width].split(_PAIRS_AT_ONCE, 1)
+                    pieces = references[rows, :width].split(_PAIRS_ON_CPU, 1)
                     matches = [
                         self.match(runs[rows], piece, self.settings.beam, self.settings.choices, softness)
                         for piece in pieces
@@ -117,6 +120,39 @@ class StrokeMatcher(Reranker):
                 for rows, columns, tables in self.tables(runs, references):
                     distances[rows, columns] = SEARCHES[search](tables, self.settings.beam, softness).distance
         return -distances.gather(1, places.flatten(1)).view_as(places).amin(2)
+
+    def _flexible_by_pairs(self, runs: Tensor, candidates: Tensor, softness: float) -> Tensor:
+        """The distances (batch, m), as an accelerator likes them: from one list of (sample, reference) pairs.
+
+        The list is cut only if memory needs it, and the host waits for the device once.
+        """
+        table, settings = self.references, self.settings
+        padded = table.of_class[candidates.flatten()]
+        first = padded[:, 0]
+        counts = padded.amax(1) - first + 1
+        ends = counts.cumsum(0)
+        stroke_counts, fragment_counts = (table.strokes_of >= 0).sum(1), runs[..., Run.EXISTS].any(2).sum(1)
+        total, longest, fragments = torch.stack([ends[-1], stroke_counts[padded].max(), fragment_counts.max()]).tolist()
+
+        pairs = torch.arange(total, device=runs.device)
+        candidate = torch.searchsorted(ends, pairs, right=True)
+        shift = ends - counts - first  # from a candidate's references to its places in the list
+        samples, strokes = candidate // candidates.shape[1], table.strokes_of[pairs - shift[candidate], None, :longest]
+        runs = runs[:, :fragments]
+        size = piece_size(runs.device, _PAIRS_ON_CPU, self._bytes_per_pair(runs, longest))
+        distances = [
+            self.flexible(runs[rows], own, table, settings.band, settings.beam, settings.choices, softness).distance
+            for rows, own in zip(samples.split(size), strokes.split(size), strict=True)
+        ]
+        places = (padded + shift[:, None]).view(-1, 1)
+        return torch.cat(distances).gather(0, places).view(*candidates.shape, -1).amin(2)
+
+    def _bytes_per_pair(self, runs: Tensor, strokes: int) -> int:
+        """The larger of the two stages: every run against every form, then DP matching of the chosen ones."""
+        settings, points, (_, fragments, slots, _) = self.settings, self.extractor.points, runs.shape
+        rough = 2 * slots * (12 * FORMS * strokes + 80 * points)
+        cells = settings.choices * points * (2 * settings.band + 1)
+        return fragments * max(rough, 100 * cells + 128 * settings.beam)
 
     def _distinct_references(self, candidates: Tensor) -> tuple[Tensor, Tensor]:
         """The references to search (batch, n), and the places among them of each candidate's (batch, m, per_class).
@@ -147,14 +183,17 @@ class StrokeMatcher(Reranker):
         pairs = ((table.strokes_of >= 0).sum(1)[references] == counts[:, None]).nonzero()
         if len(pairs) == 0:
             return
-        for piece in pairs[counts[pairs[:, 0]].argsort(stable=True)].split(_TABLES_AT_ONCE):
+        longest, band, beam = self.settings.sizes.longest, self.settings.band, self.settings.beam
+        table_bytes = longest * (64 * longest * self.extractor.points * (2 * band + 1) + 128 * beam)
+        at_once = piece_size(runs.device, _TABLES_ON_CPU, table_bytes)
+        for piece in pairs[counts[pairs[:, 0]].argsort(stable=True)].split(at_once):
             rows, columns = piece.unbind(1)
             n, chosen = int(counts[rows].max()), references[rows, columns]
             # A stroke that several references share is compared with a sample once.
             numbers = rows[:, None] * len(table.shapes) + table.strokes_of[chosen, :n].clamp_min(0)
             distinct, inverse = numbers.unique(return_inverse=True)
             ink, strokes = written[distinct // len(table.shapes), :n], distinct[:, None] % len(table.shapes)
-            distances = torch.nn.functional.embedding(inverse, table.distance(ink, strokes, 0, self.settings.band))
+            distances = torch.nn.functional.embedding(inverse, table.distance(ink, strokes, 0, band))
             sizes = table.radical_sizes[chosen]
             sizes = sizes[:, : int((sizes > 0).sum(1).max())]
             shared = numbers.gather(1, (sizes.cumsum(1) - sizes).clamp_max(n - 1))

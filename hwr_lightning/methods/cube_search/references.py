@@ -1,13 +1,15 @@
 """The reference characters of stroke matching, and the distance between a stretch of ink and one of their strokes."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
+import numpy as np
 import torch
 from pydantic import Field, PositiveInt
 from torch import Tensor, nn
 
 from hwr_lightning.methods.cube_search.beam_search import MAX_PIECES
-from hwr_lightning.methods.cube_search.dp_matching import dp_matching
+from hwr_lightning.methods.cube_search.dp_matching import dp_matching, dp_matching_by_rows
 from hwr_lightning.settings import Settings
 
 MAX_STROKES = MAX_PIECES // 2  # each has two halves
@@ -36,11 +38,19 @@ class Shape(NamedTuple):
     @classmethod
     def of(cls, points: Tensor) -> "Shape":
         """From (..., n, 2)."""
-        centre = points.mean(-2)
-        steps = points.diff(dim=-2)
-        steps = torch.cat([steps[..., :1, :], (steps[..., 1:, :] + steps[..., :-1, :]) / 2, steps[..., -1:, :]], -2)
-        directions = steps * (steps.square().sum(-1, keepdim=True) + (SHORT_STROKE / points.shape[-2]) ** 2).rsqrt()
-        return cls(centre, torch.cat([points - centre[..., None, :], directions], -1))
+        n = points.shape[-2]
+        centre, offsets, steps = (points.mT @ _linear_parts(n, points.dtype, points.device)).mT.split([1, n, n], -2)
+        directions = steps * (steps.square().sum(-1, keepdim=True) + (SHORT_STROKE / n) ** 2).rsqrt()
+        return cls(centre.squeeze(-2), torch.cat([offsets, directions], -1))
+
+
+@lru_cache(maxsize=16)
+def _linear_parts(n: int, dtype: torch.dtype, device: torch.device) -> Tensor:
+    """(n, 1 + 2 n): from a coordinate of n points to their mean, offsets from it, and central differences."""
+    points = np.eye(n)
+    parts = np.hstack([np.full((n, 1), 1 / n), points - 1 / n, np.gradient(points, axis=1)])
+    with torch.inference_mode(False):  # it may serve training later
+        return torch.tensor(parts, dtype=dtype, device=device)
 
 
 def soften(squared: Tensor) -> Tensor:
@@ -103,11 +113,23 @@ class StrokeReferences(nn.Module):
         self, ink: Tensor, strokes: Tensor, forms: Tensor | int, band: int, temperature: float = 0.0
     ) -> Tensor:
         """The DP-matching distance from ink (..., points, 2) to strokes of the pool (...); the two broadcast."""
-        written, reference, weights = Shape.of(ink), Shape.of(self.points(strokes, forms)), self.weights(strokes)
-        scale = weights[..., None, 1:].repeat_interleave(2, -1).sqrt()
-        apart = weights[..., 0] * (written.centre - reference.centre).square().sum(-1)
-        squared = apart + dp_matching(written.points * scale, reference.points * scale, band, temperature)
-        return soften(squared.clamp_min(0))
+        apart, written, reference = self._weighted(ink, strokes, forms)
+        return soften((apart + dp_matching(written, reference, band, temperature)).clamp_min(0))
+
+    def paired_distance(self, ink: Tensor, strokes: Tensor, forms: Tensor, band: int) -> Tensor:
+        """`distance` from each of ink (pairs, points, 2) to its own stroke. An accelerator needs fewer operations."""
+        if ink.is_cpu:
+            return self.distance(ink, strokes, forms, band)
+        apart, written, reference = self._weighted(ink, strokes, forms)
+        return soften(apart + dp_matching_by_rows(written, reference, band))
+
+    def _weighted(self, ink: Tensor, strokes: Tensor, forms: Tensor | int) -> tuple[Tensor, Tensor, Tensor]:
+        """The squared distance between the centres, and the points of both shapes, all under the strokes' weights."""
+        written, reference = Shape.of(ink), Shape.of(self.points(strokes, forms))
+        of_centre, of_points = self.weights(strokes).split([1, 2], -1)
+        scale = of_points.sqrt().repeat_interleave(2, -1)[..., None, :]
+        apart = (of_centre * (written.centre - reference.centre).square()).sum(-1)
+        return apart, written.points * scale, reference.points * scale
 
     def rigid_distances(self, ink: Tensor, strokes: Tensor) -> Tensor:
         """`distance` without warping, from every stretch of ink to every form of every stroke, in one product.
@@ -115,17 +137,11 @@ class StrokeReferences(nn.Module):
         ink: (batch, m, points, 2). strokes: (batch, k). Returns (batch, m, FORMS, k).
         """
         n = ink.shape[-2]
-        distinct, inverse = strokes.unique(return_inverse=True)
-
-        def parts(shape: Shape) -> list[Tensor]:
-            return [shape.centre, *(half.flatten(-2) / n**0.5 for half in shape.points.split(2, -1))]
-
-        written, reference = parts(Shape.of(ink)), parts(Shape.of(self.shapes[distinct]))
-        weights = self.weights(distinct)[:, None].expand(-1, FORMS, -1)
-        constant = (weights * torch.stack([part.square().sum(-1) for part in reference], -1)).sum(-1, keepdim=True)
-        right = torch.cat([*(-2 * weights[..., g, None] * reference[g] for g in range(3)), weights, constant], -1)
-        norms = [part.square().sum(-1, keepdim=True) for part in written]
-        left = torch.cat([*written, *norms, torch.ones_like(norms[0])], -1)
-        columns = inverse[:, None] * FORMS + torch.arange(FORMS, device=ink.device)[:, None]
-        squared = left @ nn.functional.embedding(columns.flatten(1), right.flatten(0, 1)).mT
+        written, reference = Shape.of(ink), Shape.of(self.shapes[strokes].transpose(1, 2).flatten(1, 2))
+        of_centre, of_points = self.weights(strokes.repeat(1, FORMS)).split([1, 2], -1)
+        x, y = (torch.cat([shape.centre, shape.points.flatten(2)], -1) for shape in (written, reference))
+        w = torch.cat([of_centre, of_centre, (of_points / n).repeat_interleave(2, -1).repeat(1, 1, n)], -1)
+        # The sum of w (x - y)², multiplied out.
+        constant = (w * y.square()).sum(-1)[:, None]
+        squared = torch.baddbmm(constant, torch.cat([x.square(), -2 * x], -1), torch.cat([w, w * y], -1).mT)
         return squared.add_(1).sqrt_().sub_(1).mul_(2).unflatten(2, (FORMS, -1))

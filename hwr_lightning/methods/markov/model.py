@@ -8,6 +8,7 @@ import torch
 from pydantic import PositiveInt
 from torch import Tensor, nn
 
+from hwr_lightning.core.piece_sizes import piece_size
 from hwr_lightning.core.reranker import Reranker, RerankerSettings
 from hwr_lightning.core.scorer import Inputs, Scorer
 from hwr_lightning.errors import ModelError
@@ -17,7 +18,8 @@ from hwr_lightning.methods.markov.viterbi import IMPOSSIBLE
 from hwr_lightning.settings import Settings
 
 MAX_EXPANDED_STATES = 1 << 22
-_CELLS_AT_ONCE = 1 << 21
+_CELLS_ON_CPU = 1 << 21  # (frame, state) pairs in one piece
+_BYTES_PER_CELL = 128
 
 
 class ChainSizes(Settings):
@@ -160,9 +162,10 @@ class ChainModel(Reranker):
         """Class scores (batch, m) by a decoder of (frames, packed chains), for samples of like length at a time."""
         lengths = frames[..., Frame.EXISTS].sum(1).long()
         width = len(self.table) // len(self.labels) * candidates.shape[1] + 1
+        cells = piece_size(frames.device, _CELLS_ON_CPU, _BYTES_PER_CELL)
         scores = frames.new_empty(candidates.shape)
         with torch.autocast(frames.device.type, enabled=False):
-            for rows in lengths.argsort(stable=True).split(max(_CELLS_AT_ONCE // (width * frames.shape[1]), 1)):
+            for rows in lengths.argsort(stable=True).split(max(cells // (width * frames.shape[1]), 1)):
                 for columns in torch.arange(candidates.shape[1], device=rows.device).split(512):
                     packed = self.pack(candidates[rows][:, columns])
                     ending = decoder(frames[rows, : int(lengths[rows[-1]])], packed)

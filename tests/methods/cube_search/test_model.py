@@ -98,7 +98,7 @@ def test_the_compiled_flexible_search_equals_torch(teacher_file, beam, choices, 
         with_graph = model.match(runs, torch.arange(7).expand(24, -1), beam, choices).distance
         torch.testing.assert_close(with_graph, match.distance, atol=1e-3, rtol=1e-4)
         found.append(match.distance)
-    assert torch.isclose(*found, atol=1e-3).float().mean() > 0.97  # a beam may keep another of two paths that tie
+    assert torch.isclose(*found, atol=1e-3).float().mean() > 0.99  # rounding may still decide a near tie
 
 
 @torch.no_grad()
