@@ -234,7 +234,7 @@ class Recognizer:
         top_k, allowed, weight, least = request
         ink, labels, prior = drop_stray_dots(ink), self.engine.labels, self.engine.prior
         shapes, classes = self.engine.shortlist(ink, top_k if allowed is None else 4 * top_k)
-        classes = np.ascontiguousarray(classes)
+        shapes, classes = _answerable(shapes), np.ascontiguousarray(classes)
         logits = shapes + self._evidence(ink, classes, hints, weight)
         if prior:
             features = scribble_features(shapes, classes, log_trace_lengths(*ink), prior.log_lengths)
@@ -263,8 +263,17 @@ class Recognizer:
         logits = np.hstack(
             [self.engine.score(ink, part) for part in np.array_split(allowed, -(-len(allowed) // _FEW_CLASSES))]
         )
-        logits[np.isinf(logits).all(1)] = 0  # the model can score none of them, so they are all alike
-        return logits, np.tile(allowed, (ink.size, 1))
+        return _answerable(logits), np.tile(allowed, (ink.size, 1))
+
+
+def _answerable(logits: np.ndarray) -> np.ndarray:
+    """Logits with a finite best in each row. Where the model can score none of the classes, they are all alike."""
+    best = logits.max(1, keepdims=True)
+    if np.isfinite(best).all():
+        return logits
+    if not (best < np.inf).all():
+        raise ModelError("the model gives a score of NaN or +inf; a class that it cannot score must get -inf")
+    return np.where(best == -np.inf, 0, logits)
 
 
 def _checked(top_k: int) -> int:
