@@ -11,6 +11,7 @@ from torch.utils.data import Dataset, Sampler
 from hwr_lightning.compat import released_names
 from hwr_lightning.data.dataset import InkDataset
 from hwr_lightning.features.featurizer import Featurizer
+from hwr_lightning.features.tensor.featurizer import SplitFeaturizer
 from hwr_lightning.ink.batch import offsets
 
 IGNORE = -1
@@ -89,7 +90,7 @@ def _evenly_thinned(targets: np.ndarray) -> np.ndarray:
 class Batches(Dataset[Batch]):
     """Fetches and featurises a whole batch at a time."""
 
-    def __init__(self, dataset: InkDataset, features: Featurizer) -> None:
+    def __init__(self, dataset: InkDataset, features: Featurizer | SplitFeaturizer) -> None:
         self.dataset, self.features = dataset, features
 
     def __getitem__(self, chosen: BatchIndices) -> Batch:

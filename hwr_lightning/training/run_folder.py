@@ -30,7 +30,7 @@ _MAY_CHANGE = (
     *("trainer", "logger", "callbacks", "checkpoint", "plugins"),
 )
 _FROM_DEFAULTS = ("data", "features", "model", "parts", "prior", "trainer", "defaults_version")
-_MAY_CHANGE_IN_ANY_PART = ("data.num_workers", "data.cache_dir", "trainer.max_time")
+_MAY_CHANGE_IN_ANY_PART = ("data.num_workers", "data.tensor_features", "data.cache_dir", "trainer.max_time")
 
 
 def choose(config: RunConfig, overrides: Sequence[str] = ()) -> Path:

@@ -1,6 +1,7 @@
 # Shared by every data config.
 batch_size: 1024        # over all processes together
 num_workers: 0          # loader processes for each training process; the model does not depend on it
+tensor_features: auto   # true: the training device computes the features; false: the loaders do; auto: true off the CPU
 merge_classes: null     # a file with one group of labels per line; the metrics count a group as one class
 use: all                # all; or, for stacking models, main or reserve (a holdout by other writers)
 reserve: 0.25           # the fraction of real ink in that holdout

@@ -61,12 +61,8 @@ class TensorInk:
         return type(self)(points, self.strokes.keeping(keep, ops.row_count(points)), self.samples)
 
 
-def packed_arrays(ink: InkBatch) -> dict[str, np.ndarray]:
+def packed_arrays(ink: InkBatch) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The arguments of `TensorInk.of`. Each sample starts at the origin, so that float32 loses nothing far from it."""
     bounds = ink.strokes[ink.samples]
     points = ink.points - ink.points[bounds[:-1]].repeat(np.diff(bounds), axis=0)
-    return {
-        "points": points.astype(np.float32),
-        "stroke_lengths": np.diff(ink.strokes),
-        "stroke_counts": np.diff(ink.samples),
-    }
+    return points.astype(np.float32), np.diff(ink.strokes), np.diff(ink.samples)

@@ -71,7 +71,7 @@ def _extractors():
 
 
 def as_tensors(ink, alone=False):
-    points, lengths, counts = map(torch.from_numpy, packed_arrays(ink).values())
+    points, lengths, counts = map(torch.from_numpy, packed_arrays(ink))
     return TensorInk.of_one_sample(points, lengths) if alone else TensorInk.of(points, lengths, counts)
 
 
