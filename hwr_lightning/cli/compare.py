@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
 logger = logging.getLogger(__name__)
 _KEYS_PRINTED = 20
-_VALUE_WIDTH = 40
+_VALUE_WIDTH = 60
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

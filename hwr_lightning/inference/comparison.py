@@ -80,7 +80,7 @@ class Comparison(ABC, Generic[Reading]):
         self.disagreements: list[Disagreement] = []
         self.outcomes: Counter[Outcome] = Counter()
         self.examples: dict[Outcome, list[Example]] = {outcome: [] for outcome in get_args(Outcome)}
-        self._seconds = [0.0] * len(entrants)
+        self._seconds: list[list[float]] = [[] for _ in entrants]  # each sample's share of its group's time
         self._random = random.Random(0)
 
     @property
@@ -103,7 +103,7 @@ class Comparison(ABC, Generic[Reading]):
             readings = self._read(recognizer, group)
         except (ConfigError, ModelError) as error:
             raise type(error)(f"{name}: {error}") from None
-        self._seconds[index] += time.perf_counter() - start
+        self._seconds[index] += [(time.perf_counter() - start) / len(group)] * len(group)
         return readings
 
     def _add(self, sample: Sample, readings: list[Reading]) -> None:
@@ -137,7 +137,7 @@ class Comparison(ABC, Generic[Reading]):
         p_values = [sign_flip_test(own) for own in gains]
         paired = [self._paired(*values) for values in zip(gains, p_values, holm(p_values), strict=True)]
         return [
-            self._rates(index) | {"against_first": against, "ms_per_sample": 1000 * seconds / self.samples}
+            self._rates(index) | {"against_first": against, "ms_per_sample": 1000 * float(np.median(seconds))}
             for index, (against, seconds) in enumerate(zip([None, *paired], self._seconds, strict=True))
         ]
 

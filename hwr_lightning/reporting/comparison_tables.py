@@ -39,7 +39,7 @@ def results_table(summary: Summary) -> Table:
     if any(run["training_seconds"] is not None for run in runs):
         columns["training"] = lambda run: _duration(run["training_seconds"])
     rows = [
-        [f"{number} {run['name']}", *(cell(run) for cell in columns.values())] for number, run in enumerate(runs, 1)
+        [f"{number}: {run['name']}", *(cell(run) for cell in columns.values())] for number, run in enumerate(runs, 1)
     ]
     return Table(["run", *columns], rows)
 

@@ -50,7 +50,8 @@ class _PooledConvolution(torch.autograd.Function):
         def piece(part: slice) -> tuple[np.ndarray, np.ndarray]:
             table_grad, bias_grad = aligned_zeros(*table.shape), aligned_zeros(len(weight))
             image, image_grad = aligned_zeros(2, height, width, maps + padding)
-            _backward(*(array[part] for array in arrays), table, table_grad, bias_grad, image, image_grad)
+            inputs, grads, winners, input_grads = (array[part] for array in arrays)
+            _backward(inputs, grads, winners, input_grads, table, table_grad, bias_grad, image, image_grad)
             return table_grad, bias_grad
 
         pieces = in_pieces(batch, piece)
