@@ -74,7 +74,9 @@ class _Kernels(TorchDispatchMode):
         self.missing, self.operations, self.syncs = operations_without_mps_kernel(), [], []
 
     def __torch_dispatch__(self, func, types, args=(), kwargs=None):
-        if func.name() in self.missing:
+        forward = func.name().replace("_backward", "")
+        follows_host_call = forward != func.name() and forward in self.missing  # on the device it would have failed
+        if func.name() in self.missing and not follows_host_call:
             raise DeviceFault(f"{func.name()}: MPS has no kernel for it")
         self.operations.append(func)
         if _makes_host_wait(func, args):

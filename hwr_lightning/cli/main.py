@@ -8,7 +8,19 @@ import sys
 from collections.abc import Sequence
 from importlib import metadata
 
-from hwr_lightning.cli import convert, evaluate, export, inspect, predict, search, serve, train, writers
+from hwr_lightning.cli import (
+    compare,
+    convert,
+    doctor,
+    evaluate,
+    export,
+    inspect,
+    predict,
+    search,
+    serve,
+    train,
+    writers,
+)
 from hwr_lightning.cli.arguments import add_plugins
 from hwr_lightning.cli.hints import attach_negative_areas
 from hwr_lightning.errors import HwrError
@@ -17,6 +29,7 @@ from hwr_lightning.plugins import load_plugins
 _COMMANDS = {
     "train": train,
     "eval": evaluate,
+    "compare": compare,
     "predict": predict,
     "export": export,
     "serve": serve,
@@ -24,12 +37,14 @@ _COMMANDS = {
     "convert": convert,
     "search": search,
     "writers": writers,
+    "doctor": doctor,
 }
 _EXAMPLES = """examples:
   hwr train                                    train the default recogniser
   hwr predict runs/mqdf/model.hwr ink.jsonl    what does this ink say?
   hwr eval runs/mqdf/model.hwr my-ink/         how often is the model right?
   hwr serve runs/mqdf/model.hwr                draw in the browser
+  hwr doctor                                   does everything work on my GPU?
   hwr COMMAND --help                           more on one command
 """
 
@@ -52,7 +67,7 @@ def _parser() -> argparse.ArgumentParser:
         summary, _, examples = (module.__doc__ or "").partition("\n\n")
         command = commands.add_parser(name, help=summary, description=summary, epilog=examples, formatter_class=raw)
         module.configure(command)
-        if module is not convert:  # the others take a model
+        if module not in (convert, doctor):  # the others take a model
             add_plugins(command)
     return parser
 

@@ -1,5 +1,6 @@
 """Where a model runs. Naming the CPU never imports torch."""
 
+import platform
 import re
 from typing import TYPE_CHECKING
 
@@ -38,3 +39,19 @@ def check_device(device: "torch.device | str") -> str:
 
         raise ConfigError(f"device: there is no {device} here; torch {torch.__version__} finds {', '.join(found)}")
     return str(device)
+
+
+def describe_device(device: str) -> str:
+    """A line about a device that is present, for people to read."""
+    import torch
+
+    from hwr_lightning.core.piece_sizes import device_memory
+
+    if is_cpu(device):
+        return (
+            f"{platform.machine()} with {torch.backends.cpu.get_cpu_capability()}, {torch.get_num_threads()} thread(s)"
+        )
+    place = torch.device(device)
+    name_of = getattr(torch.get_device_module(place), "get_device_name", None)
+    name, memory = name_of(place) if name_of else place.type.upper(), device_memory(place)
+    return f"{name}, {memory / 2**30:.0f} GB" if memory else name

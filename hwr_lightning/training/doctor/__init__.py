@@ -1,0 +1,1 @@
+"""What `hwr doctor` does: a tiny fit of every method on each device, held against the CPU."""
