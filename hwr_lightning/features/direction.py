@@ -16,21 +16,21 @@ from hwr_lightning.settings import Fraction
 
 GRID = 8
 SIGMA = np.sqrt(2) / (np.pi * GRID)
-_MARGIN = 0.0625  # ink farther outside the unit square counts as if it lay this far out
-_LONGEST_PIECE = 0.0701  # longer segments are integrated in pieces
+MARGIN = 0.0625  # ink farther outside the unit square counts as if it lay this far out
+LONGEST_PIECE = 0.0701  # longer segments are integrated in pieces
 _NODES = GRID * GRID
-_TABLE_ROWS = 256
+TABLE_ROWS = 256
 
 
 def _gaussian_table() -> np.ndarray:
     """(axis, position, node): each node's Gaussian along x and along y, laid out so that loops over nodes vectorise."""
-    positions = np.linspace(-_MARGIN, 1 + _MARGIN, _TABLE_ROWS)[np.r_[:_TABLE_ROWS, -1], None]
+    positions = np.linspace(-MARGIN, 1 + MARGIN, TABLE_ROWS)[np.r_[:TABLE_ROWS, -1], None]
     weights = np.exp(-0.5 * ((positions - (np.arange(GRID) + 0.5) / GRID) / SIGMA) ** 2)
     weights[weights < 1e-9] = 0  # products must not become denormal
     return np.stack([np.tile(weights, GRID), weights.repeat(GRID, axis=1)]).astype(np.float32)
 
 
-_GAUSSIANS = _gaussian_table()
+GAUSSIANS = _gaussian_table()
 
 
 class DirectionFeatures(Extractor):
@@ -69,7 +69,7 @@ def direction_planes(placed: InkBatch, directed: InkBatch, imaginary_weight: flo
     A segment gives ||dx| - |dy|| to its nearest axis and sqrt(2) min(|dx|, |dy|) to its nearest diagonal. Pen-up
     moves count `imaginary_weight` times as much, and a dot gives a little to every direction.
     """
-    return _planes(placed.points, directed.points, placed.strokes, placed.samples, imaginary_weight, _GAUSSIANS)
+    return _planes(placed.points, directed.points, placed.strokes, placed.samples, imaginary_weight, GAUSSIANS)
 
 
 @inline
@@ -82,7 +82,7 @@ def axis_and_diagonal(dx: float, dy: float) -> tuple[int, int]:
 
 @inline
 def _locate(position: float) -> tuple[np.uint64, np.uint64, np.float32]:
-    at = min(max((position + _MARGIN) / (1 + 2 * _MARGIN), 0.0), 1.0) * (_TABLE_ROWS - 1)
+    at = min(max((position + MARGIN) / (1 + 2 * MARGIN), 0.0), 1.0) * (TABLE_ROWS - 1)
     row = int(at)
     return np.uint64(row), np.uint64(row + 1), np.float32(at - row)
 
@@ -122,7 +122,7 @@ def _planes(
                 length = np.sqrt(move_x * move_x + move_y * move_y)
                 stroke_length += length if p > start else 0.0
                 dx, dy = directed[p, 0] - directed[p - 1, 0], directed[p, 1] - directed[p - 1, 1]
-                pieces = 1 + int(min(length / _LONGEST_PIECE, 64.0))
+                pieces = 1 + int(min(length / LONGEST_PIECE, 64.0))
                 scale = GRID * length / (pieces * max(np.sqrt(dx * dx + dy * dy), 1e-12))
                 scale *= imaginary_weight if p == start else 1.0
                 axis, diagonal = axis_and_diagonal(dx, dy)

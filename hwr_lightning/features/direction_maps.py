@@ -13,9 +13,9 @@ from hwr_lightning.ink.normalize import Normalization, normalize
 from hwr_lightning.ink.resample import resample
 from hwr_lightning.kernel import inline, kernel
 
-_MARGIN = 0.08  # moment normalisation leaves some ink outside the unit square
-_STEP = 0.04
-_AIR_WEIGHT = 0.3
+MARGIN = 0.08  # moment normalisation leaves some ink outside the unit square
+STEP = 0.04
+AIR_WEIGHT = 0.3
 LONGEST_PIECE = 1.0123  # pixels; not 1, which ink on a grid would hit exactly
 _ORIENTATIONS, _AIR, _STARTS, _ENDS, _CHANNELS = 8, 12, 14, 15, 16
 
@@ -34,7 +34,7 @@ class DirectionMaps(Extractor):
     normalization: Normalization = "moment"
 
     def __call__(self, ink: InkBatch) -> np.ndarray:
-        ink = resample(clean(ink), _STEP)
+        ink = resample(clean(ink), STEP)
         return _maps(normalize(ink, self.normalization).points, *ink, self.size)
 
 
@@ -52,7 +52,7 @@ def _splat(out: np.ndarray, x: float, y: float, channel: int, amount: float) -> 
 @kernel
 def _maps(placed: np.ndarray, directed: np.ndarray, strokes: np.ndarray, samples: np.ndarray, size: int) -> np.ndarray:
     out = np.zeros((len(samples) - 1, size, size, _CHANNELS), np.float32)
-    pixels = np.minimum(np.maximum((placed + _MARGIN) / (1 + 2 * _MARGIN), 0.0), 1.0) * (size - 1)
+    pixels = np.minimum(np.maximum((placed + MARGIN) / (1 + 2 * MARGIN), 0.0), 1.0) * (size - 1)
     for i in range(len(samples) - 1):
         maps = out[i]
         for s in range(samples[i], samples[i + 1]):
@@ -71,8 +71,8 @@ def _maps(placed: np.ndarray, directed: np.ndarray, strokes: np.ndarray, samples
                     t = (piece + 0.5) / pieces
                     x, y = pixels[p - 1, 0] + t * move_x, pixels[p - 1, 1] + t * move_y
                     if p == start:
-                        _splat(maps, x, y, _AIR, _AIR_WEIGHT * scale * dx)
-                        _splat(maps, x, y, _AIR + 1, _AIR_WEIGHT * scale * dy)
+                        _splat(maps, x, y, _AIR, AIR_WEIGHT * scale * dx)
+                        _splat(maps, x, y, _AIR + 1, AIR_WEIGHT * scale * dy)
                     else:
                         _splat(maps, x, y, axis, straight)
                         _splat(maps, x, y, diagonal, oblique)

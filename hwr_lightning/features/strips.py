@@ -15,18 +15,18 @@ from hwr_lightning.kernel import inline, kernel
 
 CHANNELS = 8
 _MOVE_X, _MOVE_Y, _STARTS, _ENDS = 4, 5, 6, 7
-_STEP = 0.8  # pixels between the points that are drawn
-_CHARACTER_FILL = 0.78  # the fraction of a window that a lone character's longer side takes
-_LINE_FILL = 0.7  # the fraction of a strip's breadth that all but the outermost ink takes
-_OUTERMOST = 0.02  # of the ink, on either side
+STEP = 0.8  # pixels between the points that are drawn
+CHARACTER_FILL = 0.78  # the fraction of a window that a lone character's longer side takes
+LINE_FILL = 0.7  # the fraction of a strip's breadth that all but the outermost ink takes
+OUTERMOST = 0.02  # of the ink, on either side
 
 # These lengths are in typical strokes, which are a little shorter than a character.
-_WIDEST_GAP = 0.9
-_LONGEST_PER_STROKE = 8.0
-_THINNEST = 0.6
-_BIN = 0.5
-_BEND = 2.5  # the deviation of the Gaussian that smooths the centre line
-_SLOPE_DOUBT = 1.5  # a line whose ink spreads this far from its middle loses half of its slope
+WIDEST_GAP = 0.9
+LONGEST_PER_STROKE = 8.0
+THINNEST = 0.6
+BIN = 0.5
+BEND = 2.5  # the deviation of the Gaussian that smooths the centre line
+SLOPE_DOUBT = 1.5  # a line whose ink spreads this far from its middle loses half of its slope
 
 
 class Strip(NamedTuple):
@@ -53,8 +53,8 @@ class StripWindow(Extractor):
 
     def __call__(self, ink: InkBatch) -> np.ndarray:
         ink = clean(ink)
-        pixels = ((ink.points - 0.5) * _CHARACTER_FILL + 0.5) * self.size
-        return _draw(*resample(ink._replace(points=pixels), _STEP), self.size, self.size)
+        pixels = ((ink.points - 0.5) * CHARACTER_FILL + 0.5) * self.size
+        return _draw(*resample(ink._replace(points=pixels), STEP), self.size, self.size)
 
     def place(self, line: InkBatch, vertical: bool, stretch: tuple[float, float] = (1, 1)) -> Strip:
         """One cleaned line, with square characters of one size on a straight centre line.
@@ -67,8 +67,8 @@ class StripWindow(Extractor):
         along, across = line.points.T
         trace_along, trace_across = resample(line, 0.1).points.T  # evenly spaced, so that each weighs the same
         centre_line = _centre_line(trace_along, trace_across)
-        low, high = np.quantile(trace_across - np.interp(trace_along, *centre_line), [_OUTERMOST, 1 - _OUTERMOST])
-        scale = _LINE_FILL * self.size / max(high - low, _THINNEST)
+        low, high = np.quantile(trace_across - np.interp(trace_along, *centre_line), [OUTERMOST, 1 - OUTERMOST])
+        scale = LINE_FILL * self.size / max(high - low, THINNEST)
         across = (across - np.interp(along, *centre_line) - (low + high) / 2) * scale * stretch[1]
         along = along * scale * stretch[0]
         pixels = np.column_stack([along, across.clip(-self.size, self.size)])[:, axes] + self.size / 2
@@ -77,7 +77,7 @@ class StripWindow(Extractor):
     def draw(self, strip: Strip, length: int) -> np.ndarray:
         """(size, length, 8) for a row, and (length, size, 8) for a column."""
         height, width = (length, self.size) if strip.vertical else (self.size, length)
-        return _draw(*resample(strip.ink, _STEP), height, width)[0]
+        return _draw(*resample(strip.ink, STEP), height, width)[0]
 
 
 def _without_wide_gaps(line: InkBatch) -> InkBatch:
@@ -86,21 +86,21 @@ def _without_wide_gaps(line: InkBatch) -> InkBatch:
     order = lefts.argsort()
     gaps = lefts[order][1:] - np.maximum.accumulate(rights[order])[:-1]
     shifts = np.full(len(order), lefts.min())
-    shifts[order[1:]] += np.maximum(gaps - _WIDEST_GAP, 0).cumsum()
+    shifts[order[1:]] += np.maximum(gaps - WIDEST_GAP, 0).cumsum()
     points = line.points - (0, line.points[:, 1].min())
     points[:, 0] -= shifts.repeat(np.diff(line.strokes))
-    return line._replace(points=points / max(points.max() / (_LONGEST_PER_STROKE * len(order)), 1))
+    return line._replace(points=points / max(points.max() / (LONGEST_PER_STROKE * len(order)), 1))
 
 
 def _centre_line(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """(x, y) of points on a smooth curve through the middle of the ink: a straight line, and a local mean round it."""
-    slope = np.mean((x - x.mean()) * y) / (x.var() + _SLOPE_DOUBT**2)
-    bins = np.round(x / _BIN).astype(np.int64)
-    reach = round(3 * _BEND / _BIN)
-    gaussian = np.exp(-0.5 * (np.arange(-reach, reach + 1) * _BIN / _BEND) ** 2)
+    slope = np.mean((x - x.mean()) * y) / (x.var() + SLOPE_DOUBT**2)
+    bins = np.round(x / BIN).astype(np.int64)
+    reach = round(3 * BEND / BIN)
+    gaussian = np.exp(-0.5 * (np.arange(-reach, reach + 1) * BIN / BEND) ** 2)
     sums = np.convolve(np.bincount(bins, y - slope * x), gaussian)[reach:-reach]
     counts = np.convolve(np.bincount(bins), gaussian)[reach:-reach]
-    places = np.arange(len(sums)) * _BIN
+    places = np.arange(len(sums)) * BIN
     return places, slope * places + sums / np.maximum(counts, 1e-9)
 
 

@@ -12,8 +12,8 @@ from hwr_lightning.ink.normalize import Normalization, normalize
 from hwr_lightning.ink.resample import Interpolation, resample
 from hwr_lightning.kernel import kernel
 
-_MARGIN = 0.06  # moment normalisation leaves some ink outside the unit square
-_ROUND = 0.50129  # not 0.5, which ink on a grid would hit exactly
+MARGIN = 0.06  # moment normalisation leaves some ink outside the unit square
+ROUND = 0.50129  # not 0.5, which ink on a grid would hit exactly
 
 
 class StrokeMaps(Extractor):
@@ -36,7 +36,7 @@ class StrokeMaps(Extractor):
         else:
             ink = normalize(resample(ink, 1 / self.size, self.interpolation), self.normalization)
             ink = ink if self.interpolation == "none" else resample(ink, 0.5 / self.size)
-            margin = 0.0 if self.normalization == "linear" else _MARGIN
+            margin = 0.0 if self.normalization == "linear" else MARGIN
         return _draw(*ink, self.maps, self.size, margin)
 
 
@@ -50,7 +50,7 @@ def _draw(
         for s in range(samples[i], samples[i + 1]):
             bit = 1 << min(s - samples[i], maps - 1)
             for p in range(strokes[s], strokes[s + 1]):
-                column = min(max(int((points[p, 0] + margin) * scale + _ROUND), 0), size - 1)
-                row = min(max(int((points[p, 1] + margin) * scale + _ROUND), 0), size - 1)
+                column = min(max(int((points[p, 0] + margin) * scale + ROUND), 0), size - 1)
+                row = min(max(int((points[p, 1] + margin) * scale + ROUND), 0), size - 1)
                 out[i, row, column] |= bit
     return out

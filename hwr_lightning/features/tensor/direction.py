@@ -4,7 +4,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from hwr_lightning.features.direction import _GAUSSIANS, _LONGEST_PIECE, _MARGIN, _TABLE_ROWS, GRID, DirectionFeatures
+from hwr_lightning.features.direction import GAUSSIANS, GRID, LONGEST_PIECE, MARGIN, TABLE_ROWS, DirectionFeatures
 from hwr_lightning.features.tensor import ops
 from hwr_lightning.features.tensor.clean import clean
 from hwr_lightning.features.tensor.ink import TensorInk
@@ -13,7 +13,7 @@ from hwr_lightning.features.tensor.normalize import normalize
 from hwr_lightning.features.tensor.resample import resample
 from hwr_lightning.ink.normalize import DOT_LENGTH
 
-_TABLE = _GAUSSIANS[0, :, :GRID]  # (position, node), along either axis
+_TABLE = GAUSSIANS[0, :, :GRID]  # (position, node), along either axis
 _MOST_FURTHER_PIECES = 64
 
 
@@ -30,7 +30,7 @@ def direction_features(settings: DirectionFeatures, ink: TensorInk) -> Tensor:
 
 def _move_planes(placed: TensorInk, directed: TensorInk, imaginary_weight: float) -> Tensor:
     """(samples, 8, nodes). A node's Gaussian is that of its row times that of its column, so the sum is a product."""
-    pieces = cut_moves(placed.points, directed, _LONGEST_PIECE, _MOST_FURTHER_PIECES)
+    pieces = cut_moves(placed.points, directed, LONGEST_PIECE, _MOST_FURTHER_PIECES)
     steps = torch.where(placed.strokes.is_first[:, None], imaginary_weight * pieces.steps, pieces.steps)
     amounts = pieces.runs.spread(direction_amounts(steps))
     columns, rows = _gaussians(pieces.middles)
@@ -47,7 +47,7 @@ def _dot_plane(placed: TensorInk) -> Tensor:
 
 def _gaussians(points: Tensor) -> tuple[Tensor, Tensor]:
     """The weights of the grid's columns and of its rows, both (points, GRID), from the kernel's table."""
-    at = ((points + _MARGIN) * ((_TABLE_ROWS - 1) / (1 + 2 * _MARGIN))).clamp(0, _TABLE_ROWS - 1)
+    at = ((points + MARGIN) * ((TABLE_ROWS - 1) / (1 + 2 * MARGIN))).clamp(0, TABLE_ROWS - 1)
     below, slopes = at.long(), ops.constant(at, np.diff(_TABLE, axis=0))
     weights = ops.constant(at, _TABLE)[below] + (at - at.floor())[:, :, None] * slopes[below]
     return weights[:, 0], weights[:, 1]

@@ -38,8 +38,8 @@ def line_strip(window: strips.StripWindow, line: TensorInk, vertical: Tensor, st
     centre_line = _centre_line(trace[:, 0], trace[:, 1])
     offsets, _ = ops.sort(_off_centre(trace, centre_line))
     last = ops.row_numbers(offsets).amax(0, keepdim=True).float()
-    low, high = (ops.interpolate(offsets, fraction * last) for fraction in (strips._OUTERMOST, 1 - strips._OUTERMOST))
-    scale = strips._LINE_FILL * size / (high - low).clamp(min=strips._THINNEST)
+    low, high = (ops.interpolate(offsets, fraction * last) for fraction in (strips.OUTERMOST, 1 - strips.OUTERMOST))
+    scale = strips.LINE_FILL * size / (high - low).clamp(min=strips.THINNEST)
     along = line.points[:, 0] * scale
     across = ((_off_centre(line.points, centre_line) - (low + high) / 2) * scale).clamp(-size, size)
 
@@ -77,7 +77,7 @@ def _corners(ink: TensorInk, tolerance: Tensor) -> Tensor:
     def split(keep: Tensor) -> Tensor:
         corners, spans = ink.points[keep], keep.long().cumsum(0) - 1
         count = ops.row_count(corners)
-        chords = corners[(spans + 1).clamp(max=count - 1)] - corners[spans]  # type: ignore[arg-type]
+        chords = corners[(spans + 1).clamp(max=count - 1)] - corners[spans]
         offsets = ink.points - corners[spans]
         t = ((offsets * chords).sum(1) / (chords * chords).sum(1).clamp(min=1e-18)).clamp(0, 1)
         away = offsets - t[:, None] * chords
@@ -95,10 +95,10 @@ def _without_wide_gaps(line: TensorInk) -> TensorInk:
     lefts, order = ops.sort(low[:, 0])
     ranks = line.samples.numbers
     reached = torch.where(ranks[:, None] > ranks, high[:, 0][order], lefts[:1]).amax(1)  # by the strokes further left
-    closed = (lefts - reached - strips._WIDEST_GAP).relu().cumsum(0)
+    closed = (lefts - reached - strips.WIDEST_GAP).relu().cumsum(0)
     shifts = line.strokes.spread(ops.place_rows(closed, order, line.strokes.count))
     points = line.points - low.amin(0, keepdim=True) - shifts[:, None] * ops.constant(shifts, [1.0, 0.0])
-    excess = points.reshape(-1).amax(0, keepdim=True) / (strips._LONGEST_PER_STROKE * line.samples.lengths.float())
+    excess = points.reshape(-1).amax(0, keepdim=True) / (strips.LONGEST_PER_STROKE * line.samples.lengths.float())
     return line.moved_to(points / excess.clamp(min=1))
 
 
@@ -106,22 +106,22 @@ def _centre_line(x: Tensor, y: Tensor) -> Tensor:
     """The height of a smooth curve through the middle of the ink, at each multiple of the bins' width."""
     centred = x - x.mean(0, keepdim=True)
     variance = (centred * centred).mean(0, keepdim=True)
-    slope = (centred * y).mean(0, keepdim=True) / (variance + strips._SLOPE_DOUBT**2)
+    slope = (centred * y).mean(0, keepdim=True) / (variance + strips.SLOPE_DOUBT**2)
 
-    reach = round(3 * strips._BEND / strips._BIN)
-    bins = (x / strips._BIN).round().long()
+    reach = round(3 * strips.BEND / strips.BIN)
+    bins = (x / strips.BIN).round().long()
     count = bins.amax(0, keepdim=True) + 1
     places, window = ops.arange(x, count), np.arange(2 * reach + 1)
-    gaussian = ops.constant(x, np.exp(-0.5 * ((window - reach) * strips._BIN / strips._BEND) ** 2))
+    gaussian = ops.constant(x, np.exp(-0.5 * ((window - reach) * strips.BIN / strips.BEND) ** 2))
 
     def smoothed(values: Tensor) -> Tensor:
         padded = ops.reduce_rows(values, bins + reach, count + 2 * reach, "sum")
         return (padded[places[:, None] + ops.constant(x, window)] * gaussian).sum(1)
 
     local_mean = smoothed(y - slope * x) / smoothed(x * 0 + 1).clamp(min=1e-9)
-    return slope * places.float() * strips._BIN + local_mean
+    return slope * places.float() * strips.BIN + local_mean
 
 
 def _off_centre(points: Tensor, centre_line: Tensor) -> Tensor:
     last = ops.row_numbers(centre_line).amax(0, keepdim=True).float()
-    return points[:, 1] - ops.interpolate(centre_line, (points[:, 0] / strips._BIN).relu().minimum(last))
+    return points[:, 1] - ops.interpolate(centre_line, (points[:, 0] / strips.BIN).relu().minimum(last))

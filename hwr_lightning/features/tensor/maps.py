@@ -17,13 +17,13 @@ from hwr_lightning.features.tensor.resample import resample
 
 def direction_maps(settings: direction_kernel.DirectionMaps, ink: TensorInk) -> Tensor:
     """(samples, size, size, 16)."""
-    size, margin = settings.size, direction_kernel._MARGIN
-    ink = resample(clean(ink), direction_kernel._STEP)
+    size, margin = settings.size, direction_kernel.MARGIN
+    ink = resample(clean(ink), direction_kernel.STEP)
     placed = normalize(ink, settings.normalization).points
     pixels = ((placed + margin) * ((size - 1) / (1 + 2 * margin))).clamp(0, size - 1)
     pieces, in_air = cut_moves(pixels, ink, direction_kernel.LONGEST_PIECE), ink.strokes.is_first[:, None]
     drawn = direction_amounts(torch.where(in_air, 0.0, pieces.steps))
-    lifted = torch.where(in_air, direction_kernel._AIR_WEIGHT * pieces.steps, 0.0)
+    lifted = torch.where(in_air, direction_kernel.AIR_WEIGHT * pieces.steps, 0.0)
     amounts = pieces.runs.spread(_channels(drawn, _orientations(drawn), lifted))
     rows = _with_stroke_ends(ink.moved_to(pixels), pieces.runs.owner, pieces.middles, amounts, settings.channels)
     return _splat(*rows, ink.samples.count, size, size, settings.channels)
@@ -32,13 +32,13 @@ def direction_maps(settings: direction_kernel.DirectionMaps, ink: TensorInk) -> 
 def strip_window(settings: strip_kernel.StripWindow, ink: TensorInk) -> Tensor:
     """(samples, size, size, 8)."""
     ink = clean(ink)
-    pixels = ((ink.points - 0.5) * strip_kernel._CHARACTER_FILL + 0.5) * settings.size
+    pixels = ((ink.points - 0.5) * strip_kernel.CHARACTER_FILL + 0.5) * settings.size
     return draw_strip(ink.moved_to(pixels), settings.size, settings.size)
 
 
 def draw_strip(ink: TensorInk, height: ops.Count, width: ops.Count) -> Tensor:
     """(samples, height, width, 8) for ink in pixels."""
-    ink, channels = resample(ink, strip_kernel._STEP), strip_kernel.CHANNELS
+    ink, channels = resample(ink, strip_kernel.STEP), strip_kernel.CHANNELS
     halves = ink.moves() / 2
     amounts = _channels(_orientations(direction_amounts(ink.moves())), halves)
     pictures, positions, amounts = _with_stroke_ends(ink, ink.strokes.numbers, ink.points - halves, amounts, channels)
@@ -53,8 +53,8 @@ def stroke_maps(settings: stroke_kernel.StrokeMaps, ink: TensorInk) -> Tensor:
     else:
         ink = normalize(resample(ink, 1 / size, settings.interpolation), settings.normalization)
         ink = ink if settings.interpolation == "none" else resample(ink, 0.5 / size)
-        margin = 0.0 if settings.normalization == "linear" else stroke_kernel._MARGIN
-    cells = ((ink.points + margin) * ((size - 1) / (1 + 2 * margin)) + stroke_kernel._ROUND).clamp(0, size - 1).long()
+        margin = 0.0 if settings.normalization == "linear" else stroke_kernel.MARGIN
+    cells = ((ink.points + margin) * ((size - 1) / (1 + 2 * margin)) + stroke_kernel.ROUND).clamp(0, size - 1).long()
     pixels = (ink.sample_points.owner * size + cells[:, 1]) * size + cells[:, 0]
     planes = ink.strokes.spread(ink.samples.places.clamp(max=maps - 1))
     bits = ops.constant(planes, (1 << np.arange(maps)).astype(np.int32))[planes]
@@ -102,6 +102,6 @@ def _splat(
 
 def _neighbours(positions: Tensor, size: ops.Count, sides: list[int]) -> tuple[Tensor, Tensor]:
     """(pixels, weights) along one axis: the pixel below each position for a side of 0, and the one above for a 1."""
-    below = positions.long().clamp(min=0).clamp(max=size - 2)  # type: ignore[arg-type]
+    below = positions.long().clamp(min=0).clamp(max=size - 2)
     fraction = (positions - below.float()).clamp(0, 1)
     return below + ops.constant(below, sides), (fraction - ops.constant(below, 1.0 - np.array(sides))).abs()

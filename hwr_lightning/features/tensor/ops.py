@@ -106,5 +106,5 @@ def row_numbers(values: Tensor) -> Tensor:
 def interpolate(table: Tensor, positions: Tensor) -> Tensor:
     """A vector's values at fractional places, from 0 to its last."""
     below = positions.long()
-    above = (below + 1).clamp(max=row_count(table) - 1)  # type: ignore[arg-type]
+    above = (below + 1).clamp(max=row_count(table) - 1)
     return table[below] + (positions - below.float()) * (table[above] - table[below])
