@@ -34,6 +34,7 @@ SECTIONS = {
         characters.methods,
         costs.training,
         costs.recognition,
+        networks.ssdcnn_speed,
         networks.loader,
         networks.adaptation,
         corpora.pendigits,
