@@ -1,8 +1,9 @@
-"""Open a drawing pad for a model.
+"""Open a drawing pad for a model, with a JSON API.
 
 examples:
   hwr serve runs/mqdf/model.hwr
   hwr serve runs/mqdf/model.hwr --port 8080 --collect my-ink.jsonl
+  hwr serve runs/mqdf/model.hwr --allow-origin https://example.org
 """
 
 import argparse
@@ -28,6 +29,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--allow-host", action="append", default=[], metavar="NAME", help="another name by which browsers reach it"
     )
+    parser.add_argument(
+        "--allow-origin",
+        action="append",
+        default=[],
+        metavar="SITE",
+        help="a site, such as https://example.org, whose pages may recognise here; may be repeated; * is any site",
+    )
     add_prior_weight(parser)
     add_device(parser)
 
@@ -36,9 +44,11 @@ def run(args: argparse.Namespace) -> None:
     import uvicorn
 
     from hwr_lightning.inference.recognizer import Recognizer
+    from hwr_lightning.pad.access import ANY_ORIGIN, as_origin
     from hwr_lightning.pad.app import make_app
     from hwr_lightning.pad.collection import Collection
 
+    origins = [as_origin(site) for site in args.allow_origin]
     recognizer = Recognizer.load(args.model, args.device, prior_weight=args.prior_weight)
     try:
         listener = socket.create_server(
@@ -48,9 +58,12 @@ def run(args: argparse.Namespace) -> None:
         raise ConfigError(f"cannot listen on {args.host}, port {args.port}: {error}") from None
     with listener:
         address, port = listener.getsockname()[:2]
-        app = make_app(recognizer, Collection(args.collect) if args.collect else None, [args.host, *args.allow_host])
+        collection = Collection(args.collect) if args.collect else None
+        app = make_app(recognizer, collection, [args.host, *args.allow_host], origins)
         recognizer.recognize([[[0, 0], [1, 1]]])  # compiles the kernels now, not at the first stroke
         if not ipaddress.ip_address(address).is_loopback:
             logger.warning("the pad has no login: anyone who can reach this address can use it")
+        if ANY_ORIGIN in origins:
+            logger.warning("any site that you visit can now use this model, and read its labels")
         print(f"http://{f'[{address}]' if ':' in address else address}:{port}/", flush=True)
         uvicorn.Server(uvicorn.Config(app, log_level="warning", timeout_graceful_shutdown=5)).run([listener])

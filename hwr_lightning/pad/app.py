@@ -1,18 +1,16 @@
-"""The pad's routes. docs/deployment.md describes the API."""
+"""The pad's routes. docs/pad.md describes the API."""
 
-import json
 from collections.abc import Awaitable, Callable, Sequence
 from importlib import resources
 from typing import Any, ClassVar, Literal
-from urllib.parse import urlsplit
 
 from pydantic import Field
 from starlette.applications import Starlette
 from starlette.concurrency import run_in_threadpool
 from starlette.exceptions import HTTPException
 from starlette.middleware import Middleware
-from starlette.middleware.base import BaseHTTPMiddleware, RequestResponseEndpoint
-from starlette.requests import ClientDisconnect, Request
+from starlette.middleware.base import BaseHTTPMiddleware
+from starlette.requests import Request
 from starlette.responses import Response
 from starlette.routing import Route
 
@@ -20,22 +18,17 @@ from hwr_lightning.errors import HwrError, InkError
 from hwr_lightning.formats.source import as_name
 from hwr_lightning.inference.recognizer import Recognizer
 from hwr_lightning.ink.sample import Area, check_area, make_sample
+from hwr_lightning.pad.access import Guard
 from hwr_lightning.pad.collection import Collection
+from hwr_lightning.pad.input_tools import input_tools_route
+from hwr_lightning.pad.messages import MAX_BODY, MAX_CANDIDATES, MAX_POINTS, MAX_STROKES, read_json, reply
 from hwr_lightning.settings import Fraction, Settings
 
-MAX_BODY = 1 << 20
-MAX_STROKES = 500
-MAX_POINTS = 20_000
 _FILES = {
     "/": ("pad.html", "text/html"),
     "/pad.js": ("pad.js", "text/javascript"),
     "/line.js": ("line.js", "text/javascript"),
     "/pad.css": ("pad.css", "text/css"),
-}
-_HEADERS = {
-    "Content-Security-Policy": "default-src 'self'; img-src data:; frame-ancestors 'none'",
-    "X-Content-Type-Options": "nosniff",
-    "Cache-Control": "no-store",
 }
 
 
@@ -44,7 +37,7 @@ class _Body(Settings):
     most_points: ClassVar[int] = MAX_POINTS
 
     strokes: list[list[Any]] = Field(max_length=MAX_STROKES)
-    top_k: int = Field(10, ge=1, le=100)
+    top_k: int = Field(10, ge=1, le=MAX_CANDIDATES)
     only: str | list[str] | None = None
     context: str | None = None
     area: Any = None  # `check_area` words the errors
@@ -74,22 +67,10 @@ class _PageBody(_Body):
     direction: Literal["horizontal", "vertical"] | None = None
 
 
-def _reply(content: Any, status: int = 200) -> Response:
-    return Response(json.dumps(content), status, media_type="application/json")
-
-
 async def _body(request: Request, shape: type[_Body]) -> _Body:
     if request.headers.get("content-type", "").partition(";")[0].strip().lower() != "application/json":
         raise HTTPException(415, "the body must be application/json")
-    data = bytearray()
-    try:
-        async for chunk in request.stream():
-            data += chunk
-            if len(data) > shape.most_bytes:
-                raise HTTPException(413, f"the body is over the limit of {shape.most_bytes:,} bytes")
-        values = json.loads(data)
-    except (ValueError, RecursionError, ClientDisconnect):
-        raise HTTPException(400, "the body is not valid JSON") from None
+    values = await read_json(request, shape.most_bytes)
     if not isinstance(values, dict):
         raise HTTPException(400, 'the body must be an object with "strokes"')
     body = shape.parse(values, "")
@@ -98,9 +79,10 @@ async def _body(request: Request, shape: type[_Body]) -> _Body:
     return body
 
 
-def make_app(recognizer: Recognizer, collection: Collection | None = None, hosts: Sequence[str] = ()) -> Starlette:
-    """hosts: the names by which it may be reached, besides this machine's own."""
-    allowed = {"localhost", "127.0.0.1", "::1", *(host.lower() for host in hosts)}
+def make_app(
+    recognizer: Recognizer, collection: Collection | None = None, hosts: Sequence[str] = (), origins: Sequence[str] = ()
+) -> Starlette:
+    """hosts: the names by which it may be reached, besides this machine's own. origins: sites that may recognise."""
     model = recognizer.engine.model
     kinds = {getattr(module, "kind", None) for module in model.modules()} if model is not None else set()
     facts = {
@@ -109,22 +91,6 @@ def make_app(recognizer: Recognizer, collection: Collection | None = None, hosts
         "lines": _reads_lines(recognizer),
         "stroke_order": "cube_search" in kinds,
     }
-
-    async def guard(request: Request, proceed: RequestResponseEndpoint) -> Response:
-        """Another site must not use the pad through a visitor's browser, directly or by rebinding its name."""
-        host, origin = request.headers.get("host", "").lower(), request.headers.get("origin")
-        try:
-            known = urlsplit(f"//{host}").hostname in allowed and "@" not in host
-        except ValueError:
-            known = False
-        if not known:
-            response = _reply({"error": "this Host is not allowed; see --allow-host"}, 403)
-        elif origin is not None and origin.lower() not in (f"http://{host}", f"https://{host}"):
-            response = _reply({"error": "requests from another Origin are not allowed"}, 403)
-        else:
-            response = await proceed(request)
-        response.headers.update(_HEADERS)
-        return response
 
     def recognize(body: _Body) -> dict[str, Any]:
         candidates = recognizer.recognize(
@@ -166,15 +132,19 @@ def make_app(recognizer: Recognizer, collection: Collection | None = None, hosts
         "line": _posted(line, _LineBody),
         "page": _posted(page, _PageBody),
         "check-order": _posted(check_order),
-        "samples": _posted(collect),
     }
-    routes = [Route(f"/api/{name}", endpoint, methods=["POST"]) for name, endpoint in endpoints.items()]
-    routes.append(Route("/api/model", lambda _: _reply(facts | {"collecting": collection is not None})))
+    shared = [
+        *(Route(f"/api/{name}", endpoint, methods=["POST"]) for name, endpoint in endpoints.items()),
+        Route("/api/model", lambda _: reply(facts | {"collecting": collection is not None})),
+        input_tools_route(recognizer, _reads_lines(recognizer)),
+    ]
+    guard = Guard(hosts, origins, {route.path for route in shared})
+    routes = [*shared, Route("/api/samples", _posted(collect), methods=["POST"])]  # no other site writes to the disk
     routes += [Route(path, _file(*file)) for path, file in _FILES.items()]
     handlers: dict[Any, Any] = {
-        HTTPException: lambda _, error: _reply({"error": error.detail}, error.status_code),
-        HwrError: lambda _, error: _reply({"error": str(error)}, 422),
-        RecursionError: lambda *_: _reply({"error": "the ink is nested too deeply"}, 422),
+        HTTPException: lambda _, error: reply({"error": error.detail}, error.status_code),
+        HwrError: lambda _, error: reply({"error": str(error)}, 422),
+        RecursionError: lambda *_: reply({"error": "the ink is nested too deeply"}, 422),
     }
     return Starlette(
         routes=routes, middleware=[Middleware(BaseHTTPMiddleware, dispatch=guard)], exception_handlers=handlers
@@ -193,7 +163,7 @@ def _posted(
     action: Callable[[Any], dict[str, Any]], shape: type[_Body] = _Body
 ) -> Callable[[Request], Awaitable[Response]]:
     async def endpoint(request: Request) -> Response:
-        return _reply(await run_in_threadpool(action, await _body(request, shape)))
+        return reply(await run_in_threadpool(action, await _body(request, shape)))
 
     return endpoint
 
