@@ -1,0 +1,45 @@
+// Getting a model file's bytes, in a browser or in Node.
+import { ModelError, reason, shown } from "./errors.js";
+
+/**
+ * A URL, a path in Node, or the file's content.
+ * @typedef {string | URL | ArrayBuffer | ArrayBufferView | Blob} ModelSource
+ */
+
+/**
+ * @param {ModelSource} source
+ * @returns {Promise<{ name: string, bytes: Uint8Array }>} `name` is for messages.
+ */
+export async function readSource(source) {
+  if (typeof source === "string" || source instanceof URL) {
+    const name = String(source).startsWith("data:") ? "the model" : String(source);
+    try {
+      return { name, bytes: await readAddress(source) };
+    } catch (error) {
+      throw new ModelError(`${name}: cannot be read: ${reason(error)}`, { cause: error });
+    }
+  }
+  return { name: "the model", bytes: await readContent(source) };
+}
+
+/**
+ * @param {string | URL} address
+ * @returns {Promise<Uint8Array>}
+ */
+async function readAddress(address) {
+  const files = /** @type {any} */ (globalThis).process?.getBuiltinModule?.("node:fs/promises"); // bundlers leave it alone
+  if (files && !/^(https?|data|blob):/i.test(String(address))) {
+    return files.readFile(/^file:/i.test(String(address)) ? new URL(address) : address);
+  }
+  const response = await fetch(address);
+  if (!response.ok) throw new Error(`the server answered ${response.status}`);
+  return new Uint8Array(await response.arrayBuffer());
+}
+
+/** @param {ArrayBuffer | ArrayBufferView | Blob} content */
+async function readContent(content) {
+  if (ArrayBuffer.isView(content)) return new Uint8Array(content.buffer, content.byteOffset, content.byteLength);
+  if (content instanceof ArrayBuffer) return new Uint8Array(content);
+  if (content instanceof Blob) return new Uint8Array(await content.arrayBuffer());
+  throw new ModelError(`a model is given as a URL, a path or bytes, not ${shown(content)}`);
+}
