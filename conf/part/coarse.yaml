@@ -9,6 +9,7 @@ features:
   direction:
     imaginary_weight: 0.0   # ignore pen-up moves, and so the stroke order
 model:
+  dims: 160
   axes: 16
   candidates: 80
 data:

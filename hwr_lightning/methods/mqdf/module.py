@@ -11,6 +11,7 @@ from hwr_lightning.core.direct_module import DirectMethod
 from hwr_lightning.core.module import Task
 from hwr_lightning.core.scorer import Scorer
 from hwr_lightning.data.loading import IGNORE, Batch
+from hwr_lightning.inference.precision import Precision, rounded
 from hwr_lightning.methods.mqdf.gaussians import (
     add_class_scatter,
     fisher_projection,
@@ -20,6 +21,7 @@ from hwr_lightning.methods.mqdf.gaussians import (
 from hwr_lightning.methods.mqdf.model import PER_PROTOTYPE, Mqdf, MqdfSettings
 from hwr_lightning.methods.mqdf.prototypes import (
     assign_rows,
+    assign_samples,
     count_prototypes,
     fill_empty_prototypes,
     place_prototypes,
@@ -42,6 +44,7 @@ class MqdfTrainConfig(MqdfSettings):
     adaptation: Fraction = 0.25
     max_prototypes: int = Field(1, ge=1, le=64)
     samples_per_prototype: PositiveInt | None = None
+    storage: Precision = "float32"
 
 
 class MqdfMethod(DirectMethod):
@@ -114,7 +117,7 @@ class MqdfMethod(DirectMethod):
             self.scatter += x.T @ x  # single precision is enough for one batch, though not for their sum
         else:  # offsets from the first pass's means are small, so single precision is enough
             x = self.model.project(batch.inputs)[counted]
-            targets = self.model.nearest_prototypes(x, targets[:, None])[:, 0]
+            targets = assign_samples(self.model, x, targets)
             x = x - self.model.means[targets]
             add_class_scatter(self.scatter, x, targets)
         self.sums.index_add_(0, targets, x.to(self.sums.dtype))
@@ -166,6 +169,16 @@ class MqdfMethod(DirectMethod):
             self.model.log_eigenvalues[rows] = values.clamp_min(0).log().to(self.device).maximum(self.model.log_minor)
         if not self.old_classes:
             fill_empty_prototypes(self.model, counts)
+        self._round_for_storage()
+
+    def _round_for_storage(self) -> None:
+        """Before validation, so that the metrics and the temperature are those of the model that the file holds.
+
+        The coarse stage holds the means transposed, which float16 keeps exact and a scale for each row would not.
+        """
+        storage = self.settings.storage
+        self.model.axes.copy_(rounded(self.model.axes.cpu(), storage))
+        self.model.means.copy_(rounded(self.model.means.cpu(), "float16" if storage == "int8" else storage))
 
     def _covariances(self, rows: Tensor) -> Tensor:
         """(rows, dims, dims) on the CPU: what the model's classes stand for now."""

@@ -8,6 +8,7 @@ from scipy.cluster.vq import kmeans2
 
 from hwr_lightning.data.dataset import InkDataset
 from hwr_lightning.methods.mqdf.model import PER_PROTOTYPE, Mqdf, PrototypeSizes
+from hwr_lightning.methods.mqdf.quadratic import nearest_among
 
 _CLUSTERED = 50  # samples for each prototype
 
@@ -49,6 +50,13 @@ def place_prototypes(model: Mqdf, dataset: InkDataset, seed: int) -> None:
         with warnings.catch_warnings(action="ignore"):  # an empty cluster keeps its first centre
             centres = kmeans2(x, len(rows), iter=8, minit="++", seed=rng)[0]
         model.means[rows] = torch.from_numpy(centres).to(model.means)
+
+
+def assign_samples(model: Mqdf, x: torch.Tensor, classes: torch.Tensor) -> torch.Tensor:
+    """(batch,): the nearest prototype of each projected sample's class. No other class's means are read."""
+    if model.prototypes_of is None:
+        return classes
+    return nearest_among(x, model.means, model.prototypes_of[classes], 1)[:, 0]
 
 
 def fill_empty_prototypes(model: Mqdf, counts: torch.Tensor) -> None:

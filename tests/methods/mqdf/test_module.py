@@ -2,9 +2,11 @@ import json
 
 import numpy as np
 import pytest
+import safetensors.torch
 import torch
 
 from hwr_lightning import Recognizer, read_ink
+from hwr_lightning.inference.checkpoint_file import model_in_checkpoint
 from hwr_lightning.inference.model_file import load_model
 from hwr_lightning.ink.batch import pack
 from tests.support import CLASSES, hwr, synthetic, train, write_ink
@@ -75,3 +77,17 @@ def test_dlqdf_lowers_the_loss_of_its_starting_point(runs):
         torch.nn.functional.cross_entropy(m(inputs) / (6 * base.temperature), targets) for m in (base, tuned)
     )
     assert after < before
+
+
+def test_a_run_stores_the_very_gaussians_that_it_measured_in_fewer_bits(tmp_path):
+    sizes = ["model.dims=64", "model.axes=8", "model.samples_per_prototype=10", "prior=null"]
+    metrics = train(tmp_path / "small", "mqdf", *sizes)
+    train(tmp_path / "whole", "mqdf", *sizes, "model.storage=float32")
+    small, whole = (safetensors.torch.load_file(tmp_path / name / "model.hwr") for name in ("small", "whole"))
+    assert [small[name].dtype for name in ("axes", "means", "coarse_weight")] == [torch.int8, torch.half, torch.half]
+    assert whole["axes"].dtype == torch.float32 and metrics["val/top1"] > 0.85
+
+    loaded = load_model(tmp_path / "small/model.hwr")
+    measured = model_in_checkpoint(tmp_path / "small/checkpoints/last.ckpt")
+    torch.testing.assert_close(loaded.state_dict(), measured.state_dict(), atol=0, rtol=0)
+    torch.testing.assert_close(loaded.axes, whole["axes"], atol=1 / 254, rtol=0)

@@ -11,7 +11,7 @@ from hwr_lightning.inference.evaluation import evaluate
 from hwr_lightning.inference.model_file import assemble, load_model
 from hwr_lightning.ink.batch import pack
 from hwr_lightning.ink.sample import Sample
-from hwr_lightning.methods.mqdf.prototypes import count_prototypes
+from hwr_lightning.methods.mqdf.prototypes import assign_samples, count_prototypes
 from tests.support import EXPERIMENTS, hwr, synthetic
 
 SHAPES = {"a": "一口木", "b": "二", "c": "十山", "d": "人", "e": "水", "f": "三", "g": "火"}
@@ -62,6 +62,12 @@ def test_a_class_gets_a_prototype_for_each_share_of_samples(model, file):
     counts = np.array([0, 10, 10, 10, 26, 900])
     assert count_prototypes(counts, 6, None).tolist() == [1, 1, 1, 1, 3, 6]
     assert count_prototypes(counts, 4, 5).tolist() == [1, 2, 2, 2, 4, 4]
+
+
+def test_a_training_sample_goes_to_the_nearest_prototype_of_its_class(model):
+    x = projected(model)
+    for number, expected in enumerate(squared_distances(model, x).argmin(2).T):
+        assert torch.equal(assign_samples(model, x, torch.full([len(x)], number)), expected)
 
 
 @pytest.mark.parametrize("with_numba", [False, True])
