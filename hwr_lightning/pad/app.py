@@ -1,7 +1,7 @@
 """The pad's routes. docs/pad.md describes the API."""
 
 from collections.abc import Awaitable, Callable, Sequence
-from importlib import resources
+from pathlib import PurePath
 from typing import Any, ClassVar, Literal
 
 from pydantic import Field
@@ -22,14 +22,10 @@ from hwr_lightning.pad.access import Guard
 from hwr_lightning.pad.collection import Collection
 from hwr_lightning.pad.input_tools import input_tools_route
 from hwr_lightning.pad.messages import MAX_BODY, MAX_CANDIDATES, MAX_POINTS, MAX_STROKES, read_json, reply
+from hwr_lightning.pad.page import render_page, static_files
 from hwr_lightning.settings import Fraction, Settings
 
-_FILES = {
-    "/": ("pad.html", "text/html"),
-    "/pad.js": ("pad.js", "text/javascript"),
-    "/line.js": ("line.js", "text/javascript"),
-    "/pad.css": ("pad.css", "text/css"),
-}
+_MEDIA_TYPES = {".js": "text/javascript", ".css": "text/css"}
 
 
 class _Body(Settings):
@@ -140,7 +136,10 @@ def make_app(
     ]
     guard = Guard(hosts, origins, {route.path for route in shared})
     routes = [*shared, Route("/api/samples", _posted(collect), methods=["POST"])]  # no other site writes to the disk
-    routes += [Route(path, _file(*file)) for path, file in _FILES.items()]
+    html = render_page(kind=facts["kind"], credits=recognizer.engine.description.get("credits", []))
+    routes.append(Route("/", _file(html.encode(errors="replace"), "text/html")))
+    for name, content in static_files(without="exported.js").items():
+        routes.append(Route(f"/{name}", _file(content, _MEDIA_TYPES[PurePath(name).suffix])))
     handlers: dict[Any, Any] = {
         HTTPException: lambda _, error: reply({"error": error.detail}, error.status_code),
         HwrError: lambda _, error: reply({"error": str(error)}, 422),
@@ -168,6 +167,5 @@ def _posted(
     return endpoint
 
 
-def _file(name: str, media_type: str) -> Callable[[Request], Response]:
-    content = (resources.files(__package__) / name).read_bytes()
+def _file(content: bytes, media_type: str) -> Callable[[Request], Response]:
     return lambda _: Response(content, media_type=media_type)
