@@ -26,6 +26,7 @@ RUN scripts/requirements > requirements.txt && pip install --constraint constrai
 COPY README.md .
 COPY conf conf
 COPY hwr_lightning hwr_lightning
+COPY runtime/js/src runtime/js/src
 RUN pip install --no-deps .
 
 RUN useradd --create-home --uid 1000 hwr && install -d -o hwr /data
