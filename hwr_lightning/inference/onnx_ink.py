@@ -21,7 +21,7 @@ from hwr_lightning.features.tensor import ops
 from hwr_lightning.features.tensor.clean import clean, drop_stray_dots
 from hwr_lightning.features.tensor.featurizer import extract, has_tensor_form
 from hwr_lightning.features.tensor.ink import TensorInk
-from hwr_lightning.features.tensor.line import drop_doubled_starts, line_strip
+from hwr_lightning.features.tensor.line import placed_strip, true_strokes
 from hwr_lightning.inference.engine import ONNX_KEY, ONNX_VERSION
 from hwr_lightning.inference.onnx_builder import GraphBuilder
 from hwr_lightning.inference.onnx_symbols import Symbol
@@ -172,5 +172,12 @@ def _line_graph(model: CtcLineModel) -> ModelProto:
 
     graph = _InkGraph()
     vertical = graph.input("vertical", np.int64, [1]) > 0
-    [frames] = graph.call(traced, {"strip": line_strip(model.window, drop_doubled_starts(graph.ink), vertical, stride)})
-    return graph.finish(log_probabilities=(frames[0], ["frames", len(model.labels) + 1]))
+    ink = clean(graph.ink, drop_repeats=False)
+    kept = true_strokes(ink)
+    strip, along = placed_strip(model.window, ink.keeping_strokes(kept), vertical, stride)
+    [frames] = graph.call(traced, {"strip": strip})
+    return graph.finish(
+        log_probabilities=(frames[0], ["frames", len(model.labels) + 1]),
+        kept=(kept.float(), ["strokes_with_points"]),
+        along=(along / size, ["kept_points"]),
+    )

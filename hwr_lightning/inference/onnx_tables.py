@@ -56,7 +56,10 @@ def prior_in(tables: Mapping[str, Any]) -> Prior | None:
 
 
 def line_tables(model: "CtcLineModel") -> dict[str, Any]:
-    """For the beam search."""
+    """For the beam search, and for giving its texts their strokes and spaces."""
+    from hwr_lightning.core import blanks  # reading a file needs neither, and they are slow to import
+    from hwr_lightning.methods.ctc_lines import strokes
+
     weights = model.weights
     arrays = {"bonuses": model.bonuses(weights).astype(np.float32), **_trigram_arrays(model.trigram)}
     return {
@@ -66,6 +69,19 @@ def line_tables(model: "CtcLineModel") -> dict[str, Any]:
         "beam": model.settings.beam,
         "language_weight": weights.language,
         "sharpness": weights.sharpness,
+        "frame_step": model.stride / model.window.size,
+        "cut_off_centre": strokes._OFF_CENTRE,
+        "cut_overlap": strokes._OVERLAP,
+        "cut_interleaved": strokes._INTERLEAVED,
+        "cut_strokeless": strokes._STROKELESS,
+        "cut_reach": strokes._REACH,
+        "space_room_after": "".join(sorted(blanks._ROOM_AFTER)),
+        "space_room_before": "".join(sorted(blanks._ROOM_BEFORE)),
+        "space_least_excess": blanks._LEAST_EXCESS,
+        "space_least_latin_excess": blanks._LEAST_LATIN_EXCESS,
+        "space_latin_slack": blanks._LATIN_SLACK,
+        "space_deviations": blanks._DEVIATIONS,
+        "space_sharpness": blanks._SHARPNESS,
         "arrays": _encoded(arrays),
     }
 

@@ -18,9 +18,14 @@ from hwr_lightning.ink.line import _ASPECTS, _DOUBT, _NEAR_START, _SMOOTHING, _S
 def drop_doubled_starts(line: TensorInk) -> TensorInk:
     """In the unit square, without the one-point strokes that browsers send at each pen-down."""
     line = clean(line, drop_repeats=False)
+    return line.keeping_strokes(true_strokes(line))
+
+
+def true_strokes(line: TensorInk) -> Tensor:
+    """(strokes,): which strokes of a cleaned line are no doubled starts."""
     starts = line.points[line.strokes.first]
     is_apart = ops.norms(starts[line.samples.following] - starts) > _NEAR_START * _typical_stroke(line)
-    return line.keeping_strokes((_stroke_sizes(line) > 0) | is_apart | line.samples.is_last)
+    return (_stroke_sizes(line) > 0) | is_apart | line.samples.is_last
 
 
 def line_strip(window: strips.StripWindow, line: TensorInk, vertical: Tensor, stride: int) -> Tensor:
@@ -28,6 +33,11 @@ def line_strip(window: strips.StripWindow, line: TensorInk, vertical: Tensor, st
 
     vertical: (1,) bool.
     """
+    return placed_strip(window, line, vertical, stride)[0]
+
+
+def placed_strip(window: strips.StripWindow, line: TensorInk, vertical: Tensor, stride: int) -> tuple[Tensor, Tensor]:
+    """`line_strip`, and how far along it each point lies, in pixels."""
     size = window.size
     axes = torch.where(vertical, ops.constant(vertical, [1, 0]), ops.constant(vertical, [0, 1]))
     squared = line.points / _aspect(line) ** ops.constant(vertical, [1.0, 0.0])
@@ -45,7 +55,8 @@ def line_strip(window: strips.StripWindow, line: TensorInk, vertical: Tensor, st
 
     pixels = torch.cat([along[:, None], across[:, None]], 1).index_select(1, axes) + size / 2
     length = (along.amax(0, keepdim=True).long() + size + stride) // stride * stride
-    return draw_strip(line.moved_to(pixels), torch.where(vertical, length, size), torch.where(vertical, size, length))
+    height, width = torch.where(vertical, length, size), torch.where(vertical, size, length)
+    return draw_strip(line.moved_to(pixels), height, width), along + size / 2
 
 
 def _stroke_sizes(line: TensorInk) -> Tensor:

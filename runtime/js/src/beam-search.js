@@ -34,6 +34,7 @@ export class BeamSearch {
     this.width = tables.count("beam");
     this.hopeless = tables.number("hopeless");
     this.languageWeight = tables.number("language_weight");
+    this.sharpness = tables.number("sharpness");
     this.bonuses = tables.array("bonuses", tables.classes);
     this.trigram = new Trigram(tables);
   }

@@ -1,13 +1,35 @@
-// Reading one line.
+// Reading one line: the graph's frames, a beam search, and then strokes, confidences and spaces.
+import { emissions } from "./alignment.js";
 import { BeamSearch } from "./beam-search.js";
+import { explain } from "./confidence.js";
 import { checkLimit } from "./ink.js";
-import { range, softmax } from "./numeric.js";
+import { bounds, range, softmax } from "./numeric.js";
+import { joinVoicingMarks, Spacing } from "./spelling.js";
+import { readCutCosts, StrokeCutter } from "./stroke-cuts.js";
 
 const MAX_LINE_STROKES = 3000;
+const FIRST_FRAME = 0.5; // its place along the strip, in windows
 
-/** @typedef {{ text: string, probability: number }} Alternative */
-/** @typedef {{ label: string, strokes: number[], confidence: number, alternatives: Alternative[] }} LineCharacter */
-/** @typedef {{ text: string, alternatives: Alternative[] }} Line */
+/**
+ * @typedef {object} Alternative
+ * @property {string} text
+ * @property {number} probability Among the alternatives.
+ */
+
+/**
+ * @typedef {object} LineCharacter
+ * @property {string} label
+ * @property {number[]} strokes Their numbers in the ink, from 0. A space has none, and a run-on stroke is in two.
+ * @property {number} confidence The probability that label and strokes are right.
+ * @property {Alternative[]} alternatives Labels for the same strokes, starting with its own.
+ */
+
+/**
+ * @typedef {object} Line
+ * @property {string} text
+ * @property {LineCharacter[]} characters
+ * @property {Alternative[]} alternatives Best first, starting with `text`.
+ */
 
 export class LineReader {
   /**
@@ -19,7 +41,9 @@ export class LineReader {
     this.graph = graph;
     this.labels = labels;
     this.search = new BeamSearch(tables);
-    this.sharpness = tables.number("sharpness");
+    this.frameStep = tables.number("frame_step");
+    this.cutCosts = readCutCosts(tables);
+    this.spacing = new Spacing(tables);
   }
 
   /**
@@ -28,19 +52,97 @@ export class LineReader {
    * @param {boolean} vertical
    * @returns {Promise<Line>}
    */
-  async read(ink, { topK, allowed, history }, vertical) {
+  async read(ink, query, vertical) {
     checkLimit(ink.lengths.length, "strokes", MAX_LINE_STROKES, "line");
-    const { log_probabilities: all } = await this.graph.run(["log_probabilities"], ink, { vertical });
-    const [edge, width] = [this.labels.length, this.labels.length + 1];
-    const frames = range(all.length / width).map((t) =>
-      this.search.frame(all.subarray(t * width, (t + 1) * width), allowed),
-    );
-    const texts = this.search.texts(frames, history ?? [edge, edge], topK).slice(0, topK);
-    const probabilities = softmax(texts.map(({ score }) => this.sharpness * score));
-    const alternatives = texts.map(({ classes }, n) => ({
-      text: classes.map((number) => this.labels[number]).join(""),
-      probability: probabilities[n],
-    }));
-    return { text: alternatives[0].text, alternatives };
+    const outputs = await this.graph.run(["log_probabilities", "kept", "along"], ink, { vertical });
+    const frames = this.#frames(outputs.log_probabilities, query.allowed);
+    const history = query.history ?? [this.labels.length, this.labels.length];
+    const texts = this.search.texts(frames, history, query.topK);
+
+    const strokes = keptStrokes(ink, outputs.kept, outputs.along, vertical);
+    const cutter = new StrokeCutter(strokes.along, this.cutCosts);
+    /** @type {Map<string, { characters: LineCharacter[], score: number }>} */
+    const readings = new Map();
+    for (const { classes, score } of texts.slice(0, query.topK + 1)) {
+      if (readings.size === query.topK) break; // the further text is for when two are spelt alike
+      const emitted = emissions(frames, classes);
+      const runs = cutter.assign(emitted.map(({ middle }) => FIRST_FRAME + this.frameStep * middle));
+      const peaks = emitted.map(({ peak }) => frames[peak]);
+      const doubts = readings.size ? [] : explain(this.search, texts, peaks, history);
+      const unspelt = classes.map((number, n) => this.#character(number, runs[n], doubts[n]));
+      const characters = this.spacing.withSpaces(joinVoicingMarks(unspelt), strokes.spans);
+      const text = characters.map(({ label }) => label).join("");
+      if (!readings.has(text)) readings.set(text, { characters, score });
+    }
+
+    const [[text, best]] = readings;
+    const probabilities = softmax([...readings.values()].map(({ score }) => this.search.sharpness * score));
+    return {
+      text,
+      characters: best.characters.map((character) => asCaptured(character, strokes.sources)),
+      alternatives: [...readings.keys()].map((text, n) => ({ text, probability: probabilities[n] })),
+    };
   }
+
+  /**
+   * @param {Float32Array} symbols
+   * @param {number[] | null} allowed
+   */
+  #frames(symbols, allowed) {
+    const width = this.labels.length + 1;
+    if (symbols.length % width) throw this.graph.damaged();
+    return range(symbols.length / width).map((time) => {
+      const frame = this.search.frame(symbols.subarray(time * width, (time + 1) * width), allowed);
+      if (!Number.isFinite(frame.blank + frame.scores[0])) throw this.graph.damaged();
+      return frame;
+    });
+  }
+
+  /**
+   * @param {number} number
+   * @param {number[]} strokes
+   * @param {ReturnType<typeof explain>[number]} doubt Only the best text needs it.
+   * @returns {LineCharacter}
+   */
+  #character(number, strokes, { confidence, alternatives } = { confidence: 0, alternatives: [] }) {
+    const named = alternatives.map(({ number, probability }) => ({ text: this.labels[number], probability }));
+    return { label: this.labels[number], strokes, confidence, alternatives: named };
+  }
+}
+
+/**
+ * The graph drops the one-point strokes that browsers send at each pen-down. For each stroke that it kept, this gives
+ * the captured strokes that it stands for, its span along the line in the ink, and its points' places in the strip.
+ * @param {import("./ink.js").Ink} ink
+ * @param {Float32Array} kept
+ * @param {Float32Array} along
+ * @param {boolean} vertical
+ */
+function keptStrokes(ink, kept, along, vertical) {
+  /** @type {{ sources: number[][], spans: [number, number][], along: Float32Array[] }} */
+  const strokes = { sources: [], spans: [], along: [] };
+  const coordinates = ink.points.filter((_, place) => place % 2 === Number(vertical));
+  let [inInk, inStrip] = [0, 0];
+  let sources = [];
+  for (const [number, length] of ink.lengths.entries()) {
+    sources.push(number);
+    if (kept[number]) {
+      strokes.sources.push(sources);
+      strokes.spans.push(bounds(coordinates.subarray(inInk, inInk + length)));
+      strokes.along.push(along.subarray(inStrip, inStrip + length));
+      inStrip += length;
+      sources = [];
+    }
+    inInk += length;
+  }
+  return strokes;
+}
+
+/**
+ * @param {LineCharacter} character
+ * @param {number[][]} sources
+ */
+function asCaptured(character, sources) {
+  const strokes = new Set(character.strokes.flatMap((stroke) => sources[stroke]));
+  return { ...character, strokes: [...strokes].sort((a, b) => a - b) };
 }

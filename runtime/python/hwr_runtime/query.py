@@ -1,0 +1,61 @@
+"""The options that characters and lines share, and the way from their text to a model's classes."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from numbers import Integral
+from typing import NamedTuple
+
+import numpy as np
+
+from hwr_runtime.errors import ConfigError
+
+History = tuple[int, int]
+"""The trigram's symbols for the last two characters of a text."""
+
+
+class Query(NamedTuple):
+    top_k: int
+    allowed: np.ndarray | None  # the classes that may be answered, in rising order, unless all may
+    history: History | None  # of the context, if there is one
+
+
+class Alphabet:
+    """aliases: the classes of other widths, such as ？ and ｶﾞ."""
+
+    def __init__(self, labels: Sequence[str], aliases: Mapping[str, int]) -> None:
+        self._numbers = {**aliases, **{label: number for number, label in enumerate(labels)}}
+        self._edge = len(labels)  # the symbol for the start of a text, and for a character that has no class
+
+    def query(self, top_k: int, only: Iterable[str] | None, context: str | None) -> Query:
+        if not isinstance(top_k, Integral) or top_k < 1:
+            raise ConfigError(f"top_k must be a whole number from 1 up, not {top_k!r:.40}")
+        if not (context is None or isinstance(context, str)):
+            raise ConfigError(f"context must be text, not {context!r:.40}")
+        allowed = None if only is None else self._allowed(only)
+        return Query(int(top_k), allowed, self._history(context) if context else None)
+
+    def _history(self, context: str) -> History:
+        *_, before, last = self._edge, *(self._numbers.get(piece, self._edge) for piece in self._split(context[-8:]))
+        return self._edge if last == self._edge else before, last
+
+    def _allowed(self, only: Iterable[str]) -> np.ndarray:
+        if not isinstance(only, Iterable):
+            raise ConfigError(f"only must be text or a list of labels, not {only!r:.40}")
+        if isinstance(only, str) and re.search("[ﾞﾟ\u3099\u309a]", only):
+            only = self._split(only)
+        labels = [str(label) for label in only]
+        if unknown := [label for label in labels if label not in self._numbers]:
+            raise ConfigError(f"only: the model does not know {' '.join(unknown[:12]):.80}")
+        if not labels:
+            raise ConfigError("only: it names no label")
+        return np.unique([self._numbers[label] for label in labels])
+
+    def _split(self, text: str) -> Iterator[str]:
+        """A half-width voicing mark joins the character before it, if that can take it."""
+        for piece in re.findall(".[ﾞﾟ]?", unicodedata.normalize("NFC", text), re.DOTALL):
+            if len(piece) == 1 or piece in self._numbers:
+                yield piece
+            else:
+                voiced = unicodedata.normalize("NFKC", piece)
+                yield from voiced if len(voiced) == 1 else piece

@@ -1,0 +1,145 @@
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from importlib import import_module
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from tests.runtime.vectors import HINTS, make_vectors, write_vectors
+from tests.support import BOX, CROSS
+
+HERE = Path(__file__).parent
+ROOT = HERE.parents[1]
+PYTHON, JS = ROOT / "runtime/python", ROOT / "runtime/js"
+LINE_TOPICS = ["rows", "columns", "lines with hints", "odd lines"]
+
+
+def run(*command, **options):
+    done = subprocess.run(list(map(str, command)), capture_output=True, encoding="utf-8", timeout=600, **options)
+    assert done.returncode == 0, done.stdout[-2000:] + done.stderr[-2000:]
+    return done.stdout
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("runtimes")
+
+
+@pytest.fixture(scope="module")
+def vectors(folder, runs):
+    topics = make_vectors(folder, runs("compact") / "model.hwr")
+    write_vectors([vector for own in topics.values() for vector in own], folder / "vectors.json")
+    return topics
+
+
+@pytest.fixture(scope="module")
+def app(tmp_path_factory):
+    """A folder outside the checkout that has installed the npm package's tarball."""
+    if not shutil.which("npm"):
+        pytest.skip("npm is absent")
+    app, quiet = tmp_path_factory.mktemp("app"), ["--prefer-offline", "--no-audit", "--no-fund", "--ignore-scripts"]
+    if not (JS / "node_modules").is_dir():
+        run("npm", "ci", *quiet, cwd=JS)
+    run("npm", "pack", "--pack-destination", app, cwd=JS)
+    (app / "package.json").write_text("{}")
+    run("npm", "install", *quiet, *app.glob("*.tgz"), cwd=app)
+    for name in ("answer.mjs", "interface.mjs", "consumer.mts"):
+        shutil.copy(HERE / name, app)
+    yield app
+    shutil.rmtree(app / "node_modules")
+
+
+@pytest.fixture(scope="module", params=["python", "js"])
+def answers(request, vectors, folder):
+    """{topic: [(answer, expected)]}."""
+    if request.param == "python":
+        command = [sys.executable, HERE / "answer.py"]
+    else:
+        command = ["node", request.getfixturevalue("app") / "answer.mjs"]
+    found = iter(json.loads(run(*command, folder / "vectors.json", env=os.environ | {"PYTHONPATH": str(PYTHON)})))
+    return {topic: [(next(found), vector["expected"]) for vector in own] for topic, own in vectors.items()}
+
+
+@pytest.fixture
+def hwr_runtime(monkeypatch):
+    monkeypatch.syspath_prepend(PYTHON)
+    return import_module("hwr_runtime")
+
+
+def approximately(value):
+    """The same JSON, with room for float32's rounding."""
+    if isinstance(value, dict):
+        return {key: approximately(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return list(map(approximately, value))
+    return pytest.approx(value, abs=2e-3) if isinstance(value, float) else value
+
+
+@pytest.mark.parametrize("topic", [*HINTS, "odd ink", *LINE_TOPICS])
+def test_answers_are_the_main_packages(answers, topic):
+    for number, (found, expected) in enumerate(answers[topic]):
+        assert "error" not in expected
+        assert found == approximately(expected), number
+
+
+def test_integer_weights_give_the_same_probabilities(answers):
+    for found, expected in answers["integer weights"]:
+        found, expected = ({own["label"]: own["probability"] for own in answer} for answer in (found, expected))
+        assert found == pytest.approx(expected, abs=0.02)  # a level may round the other way
+
+
+@pytest.mark.parametrize("topic", ["bad ink", "bad options", "bad files"])
+def test_faults_are_named(answers, topic):
+    for found, expected in answers[topic]:
+        assert found["error"] == expected["error"]
+        assert expected["words"] in found["message"] and len(found["message"]) < 400
+
+
+def test_the_lines_reach_every_step(vectors):
+    lines = [vector["expected"] for topic in LINE_TOPICS for vector in vectors[topic]]
+    texts = "\n".join(alternative["text"] for line in lines for alternative in line["alternatives"])
+    assert all(re.search(pattern, texts) for pattern in ("が", "a a", "[^a] ", "aa"))
+    strokes = [[number for character in line["characters"] for number in character["strokes"]] for line in lines]
+    assert any(len(set(own)) < len(own) for own in strokes)  # two characters share a stroke
+
+
+def test_the_javascript_interface(app, vectors, folder):
+    run("node", "interface.mjs", folder / "compact.onnx", cwd=app)
+
+
+def test_the_tarball_is_typed(app):
+    options = ["--noEmit", "--strict", "--module", "nodenext", "--target", "es2022"]
+    run(JS / "node_modules/.bin/tsc", *options, "consumer.mts", cwd=app)
+
+
+def test_the_lock_file_names_no_registry():
+    assert '"resolved"' not in (JS / "package-lock.json").read_text()
+
+
+def test_the_python_interface(hwr_runtime, vectors, folder):
+    recognizer = hwr_runtime.Recognizer.load(folder / "compact.onnx")
+    expected = [recognizer.recognize(ink) for ink in (CROSS, BOX)]
+    assert not recognizer.reads_lines and expected[0][0].label in recognizer.labels
+    assert "KanjiVG" in "".join(recognizer.credits)
+    from_bytes = hwr_runtime.Recognizer.load((folder / "compact.onnx").read_bytes())
+    assert from_bytes.recognize(np.array(CROSS, np.uint8)) == expected[0]
+    with ThreadPoolExecutor(4) as threads:
+        assert list(threads.map(recognizer.recognize, [CROSS, BOX] * 8)) == expected * 8
+    with pytest.raises(hwr_runtime.InkError, match="stroke 1, point 1"):
+        recognizer.recognize([[[10**400, 0]]])
+
+
+def test_the_manuals_examples_run(hwr_runtime, app, vectors, folder, monkeypatch, capsys):
+    shutil.copy(folder / "compact.onnx", app / "model.onnx")
+    monkeypatch.chdir(app)
+    page = (ROOT / "docs/runtimes.md").read_text(encoding="utf-8")
+    python, js = (re.search(f"```{language}\n(.*?)```", page, re.DOTALL)[1] for language in ("python", "js"))
+    exec(python, {})
+    [best] = hwr_runtime.Recognizer.load("model.onnx").recognize(CROSS, 1)
+    assert capsys.readouterr().out == run("node", "--input-type=module", input=js) == f"{best.label}\n"

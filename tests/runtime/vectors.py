@@ -1,0 +1,154 @@
+"""The one set of questions that both runtimes answer. What is expected comes from the main package's `Recognizer`."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+
+from hwr_lightning import Recognizer
+from hwr_lightning.errors import HwrError
+from hwr_lightning.inference.model_file import load_model
+from hwr_lightning.inference.onnx_ink import export_ink_onnx
+from tests.support import BOX, CLASSES, CROSS, LOOK_ALIKES, standard, train
+
+STORED = Path(__file__).parents[1] / "fixtures"
+MANY = "".join(bytes([0xB0 + n // 94, 0xA1 + n % 94]).decode("euc_jp") for n in range(301))  # `only` has two ways
+SCRIBBLE = [np.random.default_rng(0).uniform(0, 90, (40, 2))]
+ODD_INKS = [
+    [[[5, 5]]],
+    [BOX[0][:1], *BOX, [[400, 400]]],  # a doubled start and a stray dot
+    [[[0, 50, 0], [100, 53]], [[50, 0, 20], [52, 100, 36]]],
+    [np.add(stroke, 1e12) for stroke in BOX],
+    [np.multiply(stroke, 1e300) for stroke in BOX],
+    [np.multiply(stroke, 1e-300) for stroke in BOX],
+    SCRIBBLE,
+]
+HINTS = {
+    "no hints": [{}],
+    "context": [{"context": text} for text in ("ｱﾒﾘ", "ご協", "協\n", "𠮷か\u3099", "ｶﾞ", "ｱﾞ", "")],
+    "area": [{"area": area} for area in ([-1, -2, 3, 3], [0, 0, 1, 1], [-1, 0, 4, 4])],
+    "only": [{"only": only} for only in ("鬱？ｶﾞ", ["カ", "力", "カ"], MANY, MANY + LOOK_ALIKES)],
+    "all hints": [{"only": "っつ。", "area": [0, -3, 4, 4], "context": "かつ"}],
+}
+BAD_INK = [
+    *(None, "ink", [], [[]], [5], [[0, 0]], [[[0]]], [[[0, 0, 0, 0]]], [[[0, "1"]]], [[[0, None]]]),
+    *([[[0, 0]], [[1, 1], [2, np.inf]]], [[[0, 0]]] * 10_001),
+]
+BAD_OPTIONS = [
+    *({"area": area} for area in ([0, 0, 1], [0, 0, 0, 1], [0, 0, np.inf, 1], "0011")),
+    *({"only": only} for only in ("", "カ☃", ["カカ"])),
+    {"context": 5},
+]
+
+
+class Exported:
+    def __init__(self, model, path):
+        self.recognizer, self.path = Recognizer(model), path
+        export_ink_onnx(model, path)
+
+    def vector(self, strokes, *, line=False, **options):
+        own = {"top_k" if name == "topK" else name: value for name, value in options.items()}
+        try:
+            if line:
+                expected = self.recognizer.recognize_line(strokes, **own).as_json()
+            else:
+                expected = [candidate._asdict() for candidate in self.recognizer.recognize(strokes, **own)]
+        except HwrError as error:  # each language has its own words for the value that it was given
+            words = str(error).split(", got")[0].split(", not")[0].split("[2")[0].split(", so")[0]
+            expected = {"error": type(error).__name__, "words": words}
+        return {"model": self.path, "line": line, "strokes": strokes, "options": options, "expected": expected}
+
+
+def refusal(path, error, words, *, line=False, **options):
+    expected = {"error": error, "words": words}
+    return {"model": path, "line": line, "strokes": CROSS, "options": options, "expected": expected}
+
+
+def make_vectors(folder, compact_file):
+    """{topic: vectors}."""
+    characters = Exported(_character_model(folder / "run"), folder / "characters.onnx")
+    compact = Exported(load_model(compact_file), folder / "compact.onnx")
+    lines = Exported(_line_model(), folder / "lines.onnx")
+    inks = [*map(standard, LOOK_ALIKES[:9:2]), [*standard("力"), [[9, 9]]], SCRIBBLE]
+    vectors = {
+        topic: [characters.vector(ink, topK=2, **options) for options in hints for ink in inks]
+        for topic, hints in HINTS.items()
+    }
+    return vectors | {
+        "odd ink": [characters.vector(ink, topK=1) for ink in ODD_INKS],
+        "integer weights": [compact.vector(standard(label), context="十") for label in CLASSES],
+        "rows": [lines.vector(_line(seed), line=True, topK=top_k) for seed in range(8) for top_k in (1, 12)],
+        "columns": [lines.vector(_line(seed, True), line=True, vertical=True) for seed in range(4)],
+        "lines with hints": [
+            lines.vector(_line(seed), line=True, topK=3, **options)
+            for seed in range(4)
+            for options in ({"context": "かa"}, {"only": "ａ"}, {"only": "か゛", "context": "。"}, {"only": "a。"})
+        ],
+        "odd lines": [lines.vector(ink, line=True) for ink in ODD_INKS],
+        "bad ink": [
+            *(model.vector(ink, line=model is lines) for ink in BAD_INK for model in (characters, lines)),
+            lines.vector([[[0, 0]]] * 3001, line=True),
+        ],
+        "bad options": [
+            *(characters.vector(CROSS, **options) for options in BAD_OPTIONS),
+            *(refusal(characters.path, "ConfigError", "a whole number from 1", topK=k) for k in (0, 1.5, "2")),
+            refusal(characters.path, "ConfigError", "only must be text or a list", only=5),
+            refusal(lines.path, "ConfigError", "vertical must be true or false", line=True, vertical="no"),
+        ],
+        "bad files": list(_bad_files(folder, characters.path, lines.path)),
+    }
+
+
+def write_vectors(vectors, path):
+    text = json.dumps(vectors, default=lambda value: value.tolist() if isinstance(value, np.ndarray) else str(value))
+    path.write_text(text.replace("Infinity", "1e999"))
+
+
+def _character_model(folder):
+    """Its coarse stage leaves most classes out, so `only` has to ask for them."""
+    sizes = ["data.samples_per_class=10", "data.val_samples=400", "data.batch_size=2000"]
+    train(folder, "mqdf", f"data.classes='{LOOK_ALIKES}{MANY}'", *sizes)
+    model = load_model(folder / "model.hwr")
+    model.settings = model.settings.model_copy(update={"candidates": 8})
+    return model
+
+
+def _line_model():
+    """Its classes get labels that voicing and spacing treat specially, and its search has to prune."""
+    model = load_model(STORED / "v2/ctc_lines.hwr")
+    model.labels = ["。", "a", "か", "゛"]
+    model.settings = model.settings.model_copy(update={"candidates": 3, "beam": 6})
+    return model
+
+
+def _line(seed, vertical=False):
+    """With a wide gap, a doubled start, and the first character's last stroke at the end."""
+    random, strokes, place = np.random.default_rng(seed), [], 0.0
+    for number, label in enumerate(random.choice(list("十口ロフ"), 7)):
+        offset = [0, place] if vertical else [place, 0]
+        strokes += [stroke[::3] + offset + random.normal(0, 0.01, stroke[::3].shape) for stroke in standard(label)]
+        place += random.uniform(2.5, 5) if number == 3 else random.uniform(1.05, 1.3)
+    return [*strokes[1:3], strokes[3][:1], *strokes[3:], strokes[0]]
+
+
+def _bad_files(folder, characters, lines):
+    content = characters.read_bytes()
+    faults = [
+        (b"", "not an ONNX file"),
+        (b"<!doctype html><title>Not found</title>", "not an ONNX file"),
+        ((STORED / "v2/mqdf.hwr").read_bytes(), "not an ONNX file"),
+        (content[:-99], "not an ONNX file, or a damaged or truncated one"),
+        ((STORED / "v1/mqdf.onnx").read_bytes(), "it takes features, not ink"),
+        (content.replace(b'"format_version": 2', b'"format_version": 7'), "its format version is 7"),
+        (content.replace(b"hwr_tables", b"hwr_tablez"), "its hwr description is missing"),
+        (content.replace(b'"labels": [', b'"labels": {'), "its hwr description is missing"),
+        (content.replace(b'"bigram_starts"', b'"bigram_Starts"'), "damaged: its table bigram_starts"),
+        (content.replace('"鬱", '.encode(), b" " * 7), "damaged: its table"),
+    ]
+    for number, (data, words) in enumerate(faults):
+        path = folder / f"bad{number}.onnx"
+        path.write_bytes(data)
+        yield refusal(path, "ModelError", f"{path.name}: {words}")
+    yield refusal(folder / "absent.onnx", "ModelError", "absent.onnx: cannot be read")
+    yield refusal(lines, "ModelError", "lines.onnx: it reads lines")
+    yield refusal(characters, "ModelError", "characters.onnx: it reads no lines", line=True)
