@@ -40,6 +40,16 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_device(parser)
 
 
+def listen(host: str, port: int) -> socket.socket:
+    """Its connections send at once. By default, an answer's body would wait 40 ms for its headers' acknowledgement."""
+    try:
+        listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+    except (OSError, OverflowError) as error:
+        raise ConfigError(f"cannot listen on {host}, port {port}: {error}") from None
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
+
+
 def run(args: argparse.Namespace) -> None:
     import uvicorn
 
@@ -50,13 +60,7 @@ def run(args: argparse.Namespace) -> None:
 
     origins = [as_origin(site) for site in args.allow_origin]
     recognizer = Recognizer.load(args.model, args.device, prior_weight=args.prior_weight)
-    try:
-        listener = socket.create_server(
-            (args.host, args.port), family=socket.AF_INET6 if ":" in args.host else socket.AF_INET
-        )
-    except (OSError, OverflowError) as error:
-        raise ConfigError(f"cannot listen on {args.host}, port {args.port}: {error}") from None
-    with listener:
+    with listen(args.host, args.port) as listener:
         address, port = listener.getsockname()[:2]
         collection = Collection(args.collect) if args.collect else None
         app = make_app(recognizer, collection, [args.host, *args.allow_host], origins)

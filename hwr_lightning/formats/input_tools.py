@@ -36,7 +36,15 @@ def _points(stroke: Any, number: int) -> list[tuple[Any, ...]]:
     lengths = [len(row) for row in stroke]
     if len(set(lengths)) > 1:
         raise InkError(f"stroke {number}: xs, ys and any times must be of one length, not {lengths}")
-    return list(zip(*stroke, strict=True))
+    return list(zip(*(map(_unquoted, row) for row in stroke), strict=True))
+
+
+def _unquoted(value: Any) -> Any:
+    """Scripts often send a number as text, from `toFixed` or an HTML attribute. Anything else is left to the checks."""
+    try:
+        return float(value) if isinstance(value, str) else value
+    except ValueError:
+        return value
 
 
 def _guide(guide: Any) -> Area | None:
@@ -49,9 +57,8 @@ def _guide(guide: Any) -> Area | None:
     if not all(sides):
         return None
     try:
-        numbers = [float(side) if isinstance(side, str) else side for side in sides]  # as from an HTML attribute
-        return check_area([0, 0, *numbers])
-    except ValueError:
+        return check_area([0, 0, *map(_unquoted, sides)])
+    except InkError:
         raise InkError(f"writing_guide: the width and the height must be positive numbers, not {sides!r:.40}") from None
 
 

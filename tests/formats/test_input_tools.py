@@ -3,7 +3,7 @@ import pytest
 from hwr_lightning import InkError
 from hwr_lightning.formats.input_tools import to_sample
 
-STROKE = [[10, 90], [50, 60]]
+STROKE = [[10, 90], [50, "60.0"]]
 
 
 def guide(width, height):

@@ -1,12 +1,14 @@
 import http.client
 import json
 import os
+import socket
 from concurrent.futures import ThreadPoolExecutor
 from urllib.parse import urlsplit
 
 import pytest
 
 from hwr_lightning import Recognizer, read_ink
+from hwr_lightning.cli.serve import listen
 from hwr_lightning.ink.sample import make_sample
 from hwr_lightning.pad.collection import Collection
 from tests.support import BOX, CROSS, hwr, refused
@@ -130,6 +132,13 @@ def test_a_collection_is_never_left_with_half_a_line(tmp_path, monkeypatch):
     with pytest.raises(OSError, match="No space"):
         collection.add(make_sample(CROSS, "c"))
     assert [sample.label for sample in read_ink(path)] == ["a", "b"]
+
+
+def test_answers_are_not_held_back_to_fill_a_packet():
+    with listen("127.0.0.1", 0) as listener, socket.create_connection(listener.getsockname()):
+        accepted, _ = listener.accept()
+        with accepted:
+            assert accepted.getsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY)
 
 
 def test_refusing_to_start(port, model_file):
