@@ -20,6 +20,7 @@ from benchmarks import (
     pages,
     sequence_models,
     shipping,
+    speed,
     stroke_matching,
 )
 from benchmarks.bench import Bench
@@ -34,6 +35,7 @@ SECTIONS = {
         characters.methods,
         costs.training,
         costs.recognition,
+        speed.speed,
         networks.ssdcnn_speed,
         networks.loader,
         networks.adaptation,
@@ -88,7 +90,7 @@ def main() -> int:
         action="append",
         default=[],
         metavar="NAME=PATH",
-        help="a further character model for exact and hints, or line model for lines, pages and their speeds",
+        help="a further character model for exact, hints and speed, or line model for lines, pages and their speeds",
     )
     parser.add_argument(
         "--half", choices=get_args(Half), help="of the check sets; default: held-out, and each in exact"

@@ -1,6 +1,8 @@
 """Choosing the subcommand, and turning errors into one line and an exit code."""
 
 import argparse
+import atexit
+import gc
 import io
 import logging
 import os
@@ -26,6 +28,7 @@ from hwr_lightning.cli.hints import attach_negative_areas
 from hwr_lightning.errors import HwrError
 from hwr_lightning.plugins import load_plugins
 
+_OBJECTS_BETWEEN_COLLECTIONS = 500_000
 _COMMANDS = {
     "train": train,
     "eval": evaluate,
@@ -72,8 +75,16 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _collect_garbage_rarely() -> None:
+    """Python would search the objects that imports create again and again, and several more times as it exits."""
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run `hwr`. Results go to stdout; progress, warnings and errors go to stderr."""
+    if argv is None and sys.argv[1:2] == ["predict"]:  # the process is ours, and is likely to be short
+        _collect_garbage_rarely()
     argv = list(sys.argv[1:] if argv is None else argv)
     if argv[:1] == ["train"] and not {"-h", "--help"} & set(argv):  # the rest is Hydra's to parse
         args = argparse.Namespace(command="train", overrides=argv[1:])

@@ -13,6 +13,8 @@ import argparse
 import json
 import logging
 import sys
+from collections.abc import Iterator
+from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 from hwr_lightning.cli.arguments import add_device, add_ink, positive, samples
@@ -21,9 +23,12 @@ from hwr_lightning.errors import ConfigError, InkError, ModelError
 
 if TYPE_CHECKING:
     from hwr_lightning.inference.line_evaluation import TextOptions
+    from hwr_lightning.inference.recognizer import Candidate, Recognizer
+    from hwr_lightning.ink.sample import Sample
 
 logger = logging.getLogger(__name__)
 
+_GROUP = 256  # samples read before they are answered
 _LEAST_SHOWN = 0.0005  # anything less would print as 0.0%
 
 
@@ -85,17 +90,29 @@ def _pages(args: argparse.Namespace, options: "TextOptions") -> None:
             logger.warning(f"{sample.origin}: {len(page.drawings):,} stroke(s) set aside as drawings or underlines")
 
 
+def _answers(
+    recognizer: "Recognizer", ink: Iterator["Sample"], args: argparse.Namespace, least: float
+) -> Iterator[tuple["Sample", list["Candidate"]]]:
+    while group := list(islice(ink, _GROUP)):
+        strokes, contexts, areas = zip(*((s.strokes, s.context, s.area) for s in group), strict=True)
+        answers = recognizer.recognize_batch(
+            strokes, args.top, args.only, context=contexts, area=areas, min_probability=least
+        )
+        yield from zip(group, answers, strict=True)
+
+
 def _characters(args: argparse.Namespace) -> None:
-    from hwr_lightning.inference.evaluation import recognize_all
     from hwr_lightning.inference.recognizer import Recognizer
-    from hwr_lightning.reporting.order_picture import MOST_ROWS, describe, write_order_picture
+
+    if args.check_order:  # only this needs torch
+        from hwr_lightning.reporting.order_picture import MOST_ROWS, describe, write_order_picture
 
     recognizer = Recognizer.load(args.model, args.device, prior_weight=args.prior_weight)
     ink = with_hints(samples(args, not sys.stdout.isatty()), args)
     min_probability = max(args.min_probability or 0.0, 0.0 if args.json else _LEAST_SHOWN)
     number = 0
     drawn: list[Any] = []
-    results = recognize_all(recognizer, ink, args.top, args.only, min_probability)
+    results = _answers(recognizer, ink, args, min_probability)
     for number, (sample, candidates) in enumerate(results, 1):
         record: dict[str, Any] = {
             "candidates": [c._asdict() for c in candidates],

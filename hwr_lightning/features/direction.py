@@ -58,7 +58,7 @@ class DirectionFeatures(Extractor):
         placed = normalize(ink, self.normalization, self.strip_weight)
         planes = direction_planes(placed, ink if self.direction == "original" else placed, self.imaginary_weight)
         if self.undirected:
-            planes = np.concatenate([planes, planes[:, : 4 * _NODES] + planes[:, 4 * _NODES :]], 1)
+            planes = _with_opposites_added(planes)
         planes **= self.power  # Box-Cox, without the shift and scale that no model can tell
         return planes
 
@@ -136,6 +136,17 @@ def _planes(
                 for plane in range(8):
                     _add(out, 8 * i + plane, GRID * (DOT_LENGTH - stroke_length) / 2, weights)
     return out.reshape(-1, 8 * _NODES)
+
+
+@kernel
+def _with_opposites_added(planes: np.ndarray) -> np.ndarray:
+    out = np.empty((len(planes), 12 * _NODES), np.float32)
+    for i in range(len(planes)):
+        for j in range(8 * _NODES):
+            out[i, j] = planes[i, j]
+        for j in range(4 * _NODES):
+            out[i, 8 * _NODES + j] = planes[i, j] + planes[i, 4 * _NODES + j]
+    return out
 
 
 def octant(move: np.ndarray) -> int:

@@ -25,6 +25,12 @@ ONNX_KEY = "hwr"
 ONNX_PRIOR_KEY = "hwr_prior"  # the prior's arrays, as safetensors in base64
 
 
+class _PreparedInk(InkBatch):
+    """Ink that carries what an engine has computed from it."""
+
+    inputs: Any
+
+
 class Engine(ABC):
     """Logits are calibrated, and judge the shape alone: the prior is not in them."""
 
@@ -40,6 +46,19 @@ class Engine(ABC):
     @abstractmethod
     def score(self, ink: InkBatch, classes: np.ndarray) -> np.ndarray:
         """(samples, len(classes)): the logits of the same classes for every sample."""
+
+    def compute_inputs(self, ink: InkBatch) -> Any:
+        """The work that `shortlist` and `score` have in common, such as the features. They get it from `inputs`."""
+        return None
+
+    def inputs(self, ink: InkBatch) -> Any:
+        return ink.inputs if isinstance(ink, _PreparedInk) else self.compute_inputs(ink)
+
+    def prepared(self, ink: InkBatch) -> InkBatch:
+        """The same ink, for asking several questions about it without computing its inputs again."""
+        prepared = _PreparedInk(*ink)
+        prepared.inputs = self.compute_inputs(ink)
+        return prepared
 
 
 def is_onnx(path: Path) -> bool:
@@ -115,8 +134,11 @@ class OnnxEngine(Engine):
             raise ModelError(f"{self.path}: damaged: its language prior does not fit its description")
         return Prior.of(arrays, settings.weight)
 
+    def compute_inputs(self, ink: InkBatch) -> dict[str, np.ndarray]:
+        return {name: values for name, own in self.features.items() for values in own(ink).values()}
+
     def _run(self, outputs: list[str], ink: InkBatch, asked: np.ndarray) -> list[np.ndarray]:
-        inputs = {name: values for name, own in self.features.items() for values in own(ink).values()}
+        inputs = self.inputs(ink)
         try:
             return self.session.run(outputs, inputs | {"asked": asked})
         except Exception as error:

@@ -7,12 +7,10 @@ float16 and int8 tensors are stored.
 
 import json
 import os
-import zlib
 from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
-import safetensors
 import safetensors.torch
 import torch
 from torch import Tensor
@@ -21,11 +19,9 @@ from hwr_lightning.atomic import atomic_write
 from hwr_lightning.core.kinds import KINDS, build, has_plugin_code
 from hwr_lightning.core.scorer import Scorer
 from hwr_lightning.errors import ConfigError, ModelError
+from hwr_lightning.inference.model_reading import FORMAT_VERSION, HEADER_KEY, checksum, open_model
 from hwr_lightning.inference.precision import Precision, dequantize, quantize
 from hwr_lightning.plugins import describe_failure
-
-FORMAT_VERSION = 2  # version 1 has no language prior
-_KEY = "hwr"
 
 
 def save_model(model: Scorer, path: str | os.PathLike[str], precision: Precision = "float32") -> None:
@@ -37,7 +33,7 @@ def save_model(model: Scorer, path: str | os.PathLike[str], precision: Precision
     description, tensors = model.describe(), quantize(tensors, precision)
     header = {"format_version": FORMAT_VERSION, "model": description, "checksum": _checksum(description, tensors)}
     with atomic_write(Path(path)) as file:
-        file.write(safetensors.torch.save(tensors, {_KEY: json.dumps(header, ensure_ascii=False)}))
+        file.write(safetensors.torch.save(tensors, {HEADER_KEY: json.dumps(header, ensure_ascii=False)}))
 
 
 def load_model(path: str | os.PathLike[str]) -> Scorer:
@@ -112,35 +108,14 @@ def _check_shapes(wanted: Mapping[str, Tensor], stored: Mapping[str, Tensor], th
 
 
 def _read(path: Path) -> tuple[dict[str, Any], dict[str, Tensor]]:
-    if not path.is_file():
-        inside = path / "model.hwr"
-        hint = f"; did you mean {inside}?" if inside.is_file() else ""
-        raise ModelError(f"is a folder, not a model file{hint}" if path.is_dir() else "no such file")
-    try:
-        with safetensors.safe_open(path, "pt") as file:
-            header = json.loads((file.metadata() or {})[_KEY])
-            version = header["format_version"]
-            if version not in (1, FORMAT_VERSION):
-                raise ModelError(
-                    f"its format version is {version!r:.20}, and this hwr_lightning reads up to {FORMAT_VERSION}; "
-                    "upgrade hwr_lightning"
-                )
-            # Copies, because the file may be replaced while the model is in use.
-            return header, {name: file.get_tensor(name).clone() for name in file.keys()}  # noqa: SIM118
-    except OSError as error:
-        raise ModelError(f"cannot be read: {error.strerror or error}") from None
-    except safetensors.SafetensorError as error:
-        raise ModelError(f"not a model file, or a damaged or truncated one ({error})") from None
-    except (KeyError, TypeError, RecursionError, json.JSONDecodeError):
-        raise ModelError("a safetensors file, but not an hwr model: its description is missing or damaged") from None
+    with open_model(path, "pt") as (header, file):
+        # Copies, because the file may be replaced while the model is in use.
+        return header, {name: file.get_tensor(name).clone() for name in file.keys()}  # noqa: SIM118
 
 
 def _checksum(description: Any, tensors: Mapping[str, Tensor]) -> int:
-    checksum = zlib.crc32(json.dumps(description, sort_keys=True).encode())
-    for name in sorted(tensors):
-        if tensors[name].numel():
-            checksum = zlib.crc32(tensors[name].reshape(-1).view(torch.uint8).numpy().data, checksum)
-    return checksum
+    filled = (tensors[name] for name in sorted(tensors) if tensors[name].numel())
+    return checksum(description, (tensor.reshape(-1).view(torch.uint8).numpy() for tensor in filled))
 
 
 def _first_not_finite(tensors: Mapping[str, Tensor], theirs: Collection[str]) -> str | None:

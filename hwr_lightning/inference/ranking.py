@@ -8,6 +8,19 @@ _NEGLIGIBLE = -30.0  # logits this far behind the best add nothing to the total
 
 
 @kernel
+def has_finite_best(logits: np.ndarray) -> bool:
+    """Whether every row has a finite logit, and none has NaN or +inf."""
+    for i in range(len(logits)):
+        finite, impossible = 0, 0
+        for column in range(logits.shape[1]):
+            finite += abs(logits[i, column]) < np.inf
+            impossible += logits[i, column] == -np.inf
+        if finite == 0 or finite + impossible < logits.shape[1]:
+            return False
+    return True
+
+
+@kernel
 def log_totals(logits: np.ndarray) -> np.ndarray:
     """(samples,): the log-sum-exp of each row."""
     totals = np.empty(len(logits))

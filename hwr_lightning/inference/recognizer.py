@@ -10,10 +10,11 @@ from typing import TYPE_CHECKING, NamedTuple, Self
 import numpy as np
 
 from hwr_lightning.errors import ConfigError, ModelError, abridge
+from hwr_lightning.inference.array_engine import ArrayEngine, open_without_torch
 from hwr_lightning.inference.devices import check_device, is_cpu
 from hwr_lightning.inference.engine import Engine, OnnxEngine, is_onnx
 from hwr_lightning.inference.hints import Evidence, Hint, check_context, check_weight, hints_for_each
-from hwr_lightning.inference.ranking import best_classes, floors
+from hwr_lightning.inference.ranking import best_classes, floors, has_finite_best
 from hwr_lightning.ink.batch import InkBatch, pack
 from hwr_lightning.ink.sample import Strokes
 from hwr_lightning.ink.stray_dots import drop_stray_dots
@@ -93,6 +94,8 @@ class Recognizer:
                 raise ConfigError(f"{path}: an ONNX file runs only on the CPU; use the .hwr file for {device!s:.40}")
             return cls(OnnxEngine(Path(path)), prior_weight)
         device = check_device(device)
+        if is_cpu(device) and (engine := open_without_torch(Path(path))):
+            return cls(engine, prior_weight)
         from hwr_lightning.inference.model_file import load_model
 
         return cls(load_model(path).to(device), prior_weight)
@@ -104,7 +107,14 @@ class Recognizer:
 
     @property
     def model(self) -> "Scorer":
-        """The torch module."""
+        """The torch module. Once you have asked for it, it gives the answers, so that your changes to it count."""
+        if isinstance(self.engine, ArrayEngine):
+            from hwr_lightning.inference.torch_engine import TorchEngine
+
+            self.engine = TorchEngine(self.engine.model)
+        return self._module()
+
+    def _module(self) -> "Scorer":
         if self.engine.model is None:
             raise ModelError("an ONNX file only recognises single characters; use the .hwr file")
         return self.engine.model
@@ -167,7 +177,7 @@ class Recognizer:
 
         only, context: as for `recognize`.
         """
-        model = self.model
+        model = self._module()
         from hwr_lightning.core.line_reader import line_reader
 
         query = self._line_query(top_k, only, context)._replace(vertical=vertical)
@@ -187,7 +197,7 @@ class Recognizer:
         top_k, only: as for `recognize_line`, for each line. context: the text just before the first line.
         direction: "horizontal" or "vertical", if you know it.
         """
-        model = self.model
+        model = self._module()
         from hwr_lightning.core.line_reader import line_reader
         from hwr_lightning.inference.page import read_page
 
@@ -200,7 +210,7 @@ class Recognizer:
 
     def check_order(self, strokes: Strokes, label: str) -> "OrderCheck":
         """How the strokes compare with the standard way to write `label`. It needs a stroke-matching model."""
-        model = self.model
+        model = self._module()
         from hwr_lightning.methods.cube_search.stroke_order import check_order
 
         return check_order(model, strokes, label)
@@ -213,7 +223,7 @@ class Recognizer:
         return LineQuery(_checked(top_k), history=history, allowed=self._allowed(only))
 
     def _request(self, top_k: int, only: Iterable[str] | None, weight: float | None, least: float) -> _Request:
-        if not (isinstance(least, float | Real) and 0 <= least <= 1):
+        if not (isinstance(least, (float, Real)) and 0 <= least <= 1):
             raise ConfigError(f"min_probability must be a number from 0 to 1, not {least!r:.40}")
         weight = check_weight(self.prior_weight if weight is None else weight)
         return _Request(_checked(top_k), self._allowed(only), weight, least)
@@ -232,8 +242,11 @@ class Recognizer:
 
     def _recognize(self, ink: InkBatch, hints: Sequence[Hint] | None, request: _Request) -> list[list[Candidate]]:
         top_k, allowed, weight, least = request
-        ink, labels, prior = drop_stray_dots(ink), self.engine.labels, self.engine.prior
-        shapes, classes = self.engine.shortlist(ink, top_k if allowed is None else 4 * top_k)
+        ink, engine = drop_stray_dots(ink), self.engine  # another thread may replace self.engine
+        labels, prior = engine.labels, engine.prior
+        if allowed is not None:
+            ink = engine.prepared(ink)
+        shapes, classes = engine.shortlist(ink, top_k if allowed is None else 4 * top_k)
         shapes, classes = _answerable(shapes), np.ascontiguousarray(classes)
         logits = shapes + self._evidence(ink, classes, hints, weight)
         if prior:
@@ -242,41 +255,49 @@ class Recognizer:
         else:
             floor = np.full(ink.size, -np.inf)
         if allowed is not None:
-            shapes, classes = self._restricted(ink, shapes, classes, top_k, allowed)
+            shapes, classes = _restricted(engine, ink, shapes, classes, top_k, allowed)
             logits = shapes + self._evidence(ink, classes, hints, weight)
         possible = len(labels if allowed is None else allowed)
         best, probabilities = best_classes(logits, classes, floor, possible, min(top_k, logits.shape[1]))
-        counts = (probabilities >= least).sum(1).tolist()
-        return [
-            list(map(_candidate, zip(map(labels.__getitem__, row[: count or 1]), values, strict=False)))
-            for row, values, count in zip(best.tolist(), probabilities.tolist(), counts, strict=True)
-        ]
+        return _as_candidates(labels, best, probabilities, least)
 
-    def _restricted(
-        self, ink: InkBatch, logits: np.ndarray, classes: np.ndarray, top_k: int, allowed: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """A large set is likely to fill the ordinary shortlist. If it does not, all its classes are scored."""
-        if len(allowed) > _FEW_CLASSES:
-            logits = np.where(np.isin(classes, allowed), logits, -np.inf)
-            if (np.isfinite(logits).sum(1) >= top_k).all():
-                return logits, classes
-        logits = np.hstack(
-            [self.engine.score(ink, part) for part in np.array_split(allowed, -(-len(allowed) // _FEW_CLASSES))]
-        )
-        return _answerable(logits), np.tile(allowed, (ink.size, 1))
+
+def _restricted(
+    engine: Engine, ink: InkBatch, logits: np.ndarray, classes: np.ndarray, top_k: int, allowed: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """A large set is likely to fill the ordinary shortlist. If it does not, all its classes are scored."""
+    if len(allowed) > _FEW_CLASSES:
+        logits = np.where(np.isin(classes, allowed), logits, -np.inf)
+        if (np.isfinite(logits).sum(1) >= top_k).all():
+            return logits, classes
+    logits = np.hstack([engine.score(ink, part) for part in np.array_split(allowed, -(-len(allowed) // _FEW_CLASSES))])
+    return _answerable(logits), np.tile(allowed, (ink.size, 1))
+
+
+def _as_candidates(
+    labels: Sequence[str], classes: np.ndarray, probabilities: np.ndarray, least: float
+) -> list[list[Candidate]]:
+    """Each row's first, and the others that reach the least probability."""
+    width, values = classes.shape[1], probabilities.ravel().tolist()
+    candidates = list(map(_candidate, zip(map(labels.__getitem__, classes.ravel().tolist()), values, strict=True)))
+    rows = [candidates[start : start + width] for start in range(0, len(values), width)]
+    for row in rows:
+        while row[-1].probability < least and len(row) > 1:
+            row.pop()
+    return rows
 
 
 def _answerable(logits: np.ndarray) -> np.ndarray:
     """Logits with a finite best in each row. Where the model can score none of the classes, they are all alike."""
-    best = logits.max(1, keepdims=True)
-    if np.isfinite(best).all():
+    if has_finite_best(logits):
         return logits
+    best = logits.max(1, keepdims=True)
     if not (best < np.inf).all():
         raise ModelError("the model gives a score of NaN or +inf; a class that it cannot score must get -inf")
     return np.where(best == -np.inf, 0, logits)
 
 
 def _checked(top_k: int) -> int:
-    if not isinstance(top_k, Integral) or top_k < 1:
+    if not isinstance(top_k, (int, Integral)) or top_k < 1:
         raise ConfigError(f"top_k must be a whole number from 1 up, not {top_k!r:.40}")
     return int(top_k)

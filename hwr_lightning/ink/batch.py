@@ -1,13 +1,20 @@
 """Many samples in three flat arrays: the form that every kernel takes."""
 
+import struct
 from collections.abc import Sequence
-from itertools import accumulate
-from typing import NamedTuple
+from functools import reduce
+from itertools import accumulate, chain
+from operator import attrgetter, iadd
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hwr_lightning.errors import InkError
-from hwr_lightning.ink.sample import Strokes, as_arrays, check_finite
+from hwr_lightning.ink.sample import MAX_POINTS, MAX_STROKES, Strokes, as_arrays, check_finite
+from hwr_lightning.kernel import kernel
+
+_LISTS, _NUMBERS = frozenset((list, tuple)), frozenset((int, float))
+_dtype = attrgetter("dtype")
 
 # Two samples that differ in every count, for finding the shapes of features and for tracing a model.
 EXAMPLE_INK = ([[[0, 0], [9, 1]]], [[[1, 0], [1, 9]], [[1, 0], [9, 0], [9, 9]], [[1, 9], [9, 9]]])
@@ -66,6 +73,59 @@ def concatenate(batches: Sequence[InkBatch]) -> InkBatch:
 
 def pack(inks: Sequence[Strokes], first_number: int | None = None) -> InkBatch:
     """Check and pack one or more samples. With `first_number`, errors name the sample, counting from there."""
+    return _pack_regular(inks) or _pack_checking_each(inks, first_number)
+
+
+def _pack_regular(inks: Sequence[Strokes]) -> InkBatch | None:
+    """The quick way, for faultless ink whose strokes are all arrays, or all lists, with one kind of point."""
+    if not (_LISTS.issuperset(map(type, inks)) and all(inks)):
+        return None
+    strokes = list(chain.from_iterable(inks))
+    try:
+        points = _join_lists(strokes) if _LISTS.issuperset(map(type, strokes)) else _join_arrays(strokes)
+    except (ValueError, TypeError, struct.error):
+        return None
+    if points is None or points.ndim != 2 or points.shape[1] not in (2, 3):
+        return None
+    ink = InkBatch(
+        np.ascontiguousarray(points[:, :2], np.float64),
+        np.array([0, *accumulate(map(len, strokes))], np.int64),
+        np.array([0, *accumulate(map(len, inks))], np.int64),
+    )
+    return ink if _is_faultless(*ink) else None
+
+
+def _join_arrays(strokes: list[Any]) -> np.ndarray | None:
+    if set(map(type, strokes)) != {np.ndarray} or any(dtype.kind not in "fiu" for dtype in set(map(_dtype, strokes))):
+        return None
+    return np.concatenate(strokes, dtype=np.float64)
+
+
+def _join_lists(strokes: list[Any]) -> np.ndarray | None:
+    """`struct` converts numbers several times faster than numpy, which first has to find their shape and type."""
+    points: list[Any] = reduce(iadd, strokes, [])
+    if not (_LISTS.issuperset(map(type, points)) and len(set(map(len, points))) == 1):
+        return None
+    numbers: list[Any] = reduce(iadd, points, [])
+    if not _NUMBERS.issuperset(map(type, numbers)):
+        return None
+    return np.frombuffer(bytearray(struct.pack(f"{len(numbers)}d", *numbers))).reshape(len(points), -1)
+
+
+@kernel
+def _is_faultless(points: np.ndarray, strokes: np.ndarray, samples: np.ndarray) -> bool:
+    faults = 0
+    for value in points.reshape(-1):
+        faults += not abs(value) < np.inf
+    for s in range(len(strokes) - 1):
+        faults += strokes[s] == strokes[s + 1]
+    for i in range(len(samples) - 1):
+        faults += samples[i + 1] - samples[i] > MAX_STROKES
+        faults += strokes[samples[i + 1]] - strokes[samples[i]] > MAX_POINTS
+    return faults == 0
+
+
+def _pack_checking_each(inks: Sequence[Strokes], first_number: int | None) -> InkBatch:
     arrays: list[np.ndarray] = []
     samples = [0]
     index = 0

@@ -63,3 +63,32 @@ def test_cleaning_drops_repeats_and_browser_artefacts_but_keeps_a_real_dot():
 @pytest.mark.parametrize("size", [1e-300, 1.0, 1.7e308])
 def test_cleaning_survives_any_scale(size):
     assert clean(pack([[[[-size, 0], [size, 0]]]])).points.tolist() == [[0, 0.5], [1, 0.5]]
+
+
+@pytest.mark.parametrize(
+    "convert",
+    [
+        lambda stroke: stroke,
+        lambda stroke: tuple(map(tuple, stroke)),
+        lambda stroke: [[*point, np.nan] for point in stroke],
+        lambda stroke: [[*stroke[0], 7], *stroke[1:]],
+        lambda stroke: list(np.array(stroke)),
+        lambda stroke: np.array(stroke, np.uint8),
+        lambda stroke: np.asfortranarray(stroke, np.float32),
+        lambda stroke: np.array(stroke, object),
+    ],
+)
+def test_every_way_to_hold_points_packs_alike(convert):
+    samples = [[[[1, 2], [3, 4.0]], [[5, 6]]], [[[7, 8], [9, 10], [11, 12]]]]
+    ink = pack([[convert(stroke) for stroke in sample] for sample in samples])
+    assert as_lists(ink) == samples
+    assert ink.points.dtype == np.float64 and ink.points.flags.c_contiguous and ink.points.flags.writeable
+
+
+@pytest.mark.parametrize(
+    "stroke", [[[1], [2, 3, 4]], [["1", "2"]], [{1, 2}], np.zeros((0, 2)), np.ones((2, 2), bool), np.ones((2, 2, 2))]
+)
+def test_a_faulty_stroke_is_not_hidden_by_good_ones(stroke):
+    good = np.ones((2, 2)) if isinstance(stroke, np.ndarray) else [[0, 0], [1, 1]]
+    with pytest.raises(InkError, match="sample 2: stroke 2"):
+        pack([[good], [good, stroke]], first_number=1)

@@ -24,12 +24,6 @@ class CombinerSettings(CombinationSettings):
     absolute: bool = False
 
 
-def _gaps_behind_best(scores: Tensor, shared: int) -> Tensor:
-    """(batch, m): how far each score lies behind the best of the first `shared` ones."""
-    best = scores[:, :shared].amax(1, keepdim=True)
-    return (best - scores).nan_to_num(_WIDEST_GAP).clamp(-_WIDEST_GAP, _WIDEST_GAP)
-
-
 def _compress(gaps: Tensor, knee: float) -> Tensor:
     """Nearly the identity below `knee`, and logarithmic above it."""
     return knee * gaps.sign() * (gaps.abs() / knee).log1p()
@@ -91,18 +85,19 @@ class Combiner(Scorer):
         coarse = self.settings.coarse
         coarse_scores, shared = self.part(coarse).ranked(inputs_of(coarse, inputs), count)
         asked = shared if extra is None else torch.cat([shared, extra], 1)
-        gaps, bests = [], []
+        answers = []
         for name in self.parts:
             member = self.part(name)
             has_answered = name == coarse and extra is None
             raw = coarse_scores if has_answered else member(inputs_of(name, inputs), asked)
-            logits = raw.float() / member.temperature
-            gaps.append(_gaps_behind_best(logits, shared.shape[1]))
-            bests.append(logits[:, : shared.shape[1]].amax(1, keepdim=True).clamp_min(-_WIDEST_GAP))
-        scores = -_compress(torch.stack(gaps, -1), self.settings.compression)
+            answers.append(raw.float() / member.temperature)
+        logits = torch.stack(answers, -1)
+        bests = logits[:, : shared.shape[1]].amax(1, keepdim=True)
+        gaps = (bests - logits).nan_to_num(_WIDEST_GAP).clamp(-_WIDEST_GAP, _WIDEST_GAP)
+        scores = -_compress(gaps, self.settings.compression)
         if self.log_priors is not None:
             scores = scores + self.settings.prior_weight * self.log_priors[asked, None]
-        level = torch.stack(bests).mean(0) * self.settings.absolute
+        level = bests.clamp_min(-_WIDEST_GAP).mean(2) * self.settings.absolute
         return (scores, shared, level) if extra is None else (scores[:, shared.shape[1] :], extra, level)
 
     def combined(self, scores: Tensor, classes: Tensor) -> Tensor:

@@ -12,6 +12,7 @@ from hwr_lightning.methods.cube_search.edit_costs import EXPECTED, ORDINARY, SLA
 from hwr_lightning.methods.cube_search.references import FORMS, SHORT_STROKE
 
 MATCHED, SKIPPED = 1, 2
+_CLASSES_AT_ONCE = 64
 
 
 class Pool(NamedTuple):
@@ -213,3 +214,35 @@ def flexible_routes(
                     step[0], step[1], step[2] = MATCHED, ways[f, c] // 2, ways[f, c] % 2
                     step[3], step[4] = forms.stroke[c], forms.form[c]
     return distances, routes
+
+
+@kernel
+def class_distances(
+    runs: np.ndarray,
+    classes: np.ndarray,
+    of_class: np.ndarray,
+    strokes_of: np.ndarray,
+    pool: Pool,
+    edit: EditCosts,
+    band: int,
+    width: int,
+    choices: int,
+) -> np.ndarray:
+    """(batch, m): the distance to the nearest reference of each class. A class's references are consecutive."""
+    out = np.empty(classes.shape, np.float32)
+    bounds = np.zeros(classes.shape[1] + 1, np.int64)
+    references = np.empty(min(classes.shape[1], _CLASSES_AT_ONCE) * of_class.shape[1], np.int64)
+    for i in range(len(runs)):
+        for start in range(0, classes.shape[1], _CLASSES_AT_ONCE):
+            some, count = classes[i, start : start + _CLASSES_AT_ONCE], 0
+            for place, c in enumerate(some):
+                if not 0 <= c < len(of_class):
+                    raise IndexError("a candidate is not a class")
+                for reference in range(of_class[c, 0], of_class[c].max() + 1):
+                    references[count], count = reference, count + 1
+                bounds[place + 1] = count
+            strokes = strokes_of[references[:count]].reshape(1, count, -1)
+            distances, _ = flexible_routes(runs[i : i + 1], strokes, pool, edit, band, width, choices)
+            for place in range(len(some)):
+                out[i, start + place] = distances[0, bounds[place] : bounds[place + 1]].min()
+    return out

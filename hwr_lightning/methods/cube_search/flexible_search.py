@@ -14,7 +14,7 @@ from hwr_lightning.core.scorer import FORBIDDEN
 from hwr_lightning.features.stroke_runs import Run
 from hwr_lightning.methods.cube_search.beam_search import Edges, shortest_route
 from hwr_lightning.methods.cube_search.edit_costs import EXPECTED, ORDINARY, SLACK, EditCosts
-from hwr_lightning.methods.cube_search.flexible_kernels import MATCHED, SKIPPED, Pool, flexible_routes
+from hwr_lightning.methods.cube_search.flexible_kernels import MATCHED, SKIPPED, Pool, class_distances, flexible_routes
 from hwr_lightning.methods.cube_search.references import FORMS, StrokeReferences
 
 
@@ -45,6 +45,19 @@ class FlexibleMatcher(nn.Module):
         super().__init__()
         self.log_prices = nn.Parameter(torch.tensor(EditCosts()).log())
 
+    def uses_kernels(self, runs: Tensor) -> bool:
+        return self.compiled and runs.is_cpu and runs.dtype == self.log_prices.dtype == torch.float32
+
+    @torch.compiler.disable
+    def class_distances(
+        self, runs: Tensor, classes: Tensor, table: StrokeReferences, band: int, width: int, choices: int
+    ) -> Tensor:
+        """(batch, m): the distance to each class's nearest reference, in one call of a kernel and with no gradient."""
+        ink, asked = runs.contiguous().numpy(), classes.contiguous().numpy()
+        references = table.of_class.numpy(), table.strokes_of.numpy(), _pool(table)
+        edit_costs = EditCosts(*self.log_prices.exp().tolist())
+        return torch.from_numpy(class_distances(ink, asked, *references, edit_costs, band, width, choices))
+
     def forward(
         self,
         runs: Tensor,
@@ -60,8 +73,7 @@ class FlexibleMatcher(nn.Module):
         width: of the beam. choices: how many ways to end a run at each fragment get a closer look; None is all.
         """
         edit_costs = self.log_prices.exp()
-        on_cpu = runs.is_cpu and runs.dtype == edit_costs.dtype == torch.float32
-        if not (self.compiled and on_cpu and choices and not temperature):
+        if not (self.uses_kernels(runs) and choices and not temperature):
             costs = _Costs(runs, strokes, table, EditCosts(*edit_costs), band)
             return _batched(costs, width, choices, temperature)
         distance, taken, skipped, steps = _compiled(runs, strokes, table, edit_costs, band, width, choices)
@@ -72,6 +84,10 @@ class FlexibleMatcher(nn.Module):
         return FlexibleMatch(distance, taken, Steps(*(values[..., 0] for values in steps)))
 
 
+def _pool(table: StrokeReferences) -> Pool:
+    return Pool(*(getattr(table, name).numpy(force=True) for name in Pool._fields))
+
+
 _Found = tuple[Tensor, Tensor, Tensor, Steps]  # the distance, where a step is taken, where one is skipped, and which
 
 
@@ -79,11 +95,10 @@ _Found = tuple[Tensor, Tensor, Tensor, Steps]  # the distance, where a step is t
 def _compiled(
     runs: Tensor, strokes: Tensor, table: StrokeReferences, edit_costs: Tensor, band: int, width: int, choices: int
 ) -> _Found:
-    pool = Pool(*(getattr(table, name).numpy(force=True) for name in Pool._fields))
     found = flexible_routes(
         runs.contiguous().numpy(),
         strokes.contiguous().numpy(),
-        pool,
+        _pool(table),
         EditCosts(*edit_costs.tolist()),
         band,
         width,

@@ -102,7 +102,13 @@ class StrokeMatcher(Reranker):
 
     def search(self, runs: Tensor, candidates: Tensor, search: Search) -> Tensor:
         """(batch, m), by any search."""
-        softness = self.settings.softness if self.training else 0.0
+        settings = self.settings
+        softness = settings.softness if self.training else 0.0
+        if search == "flexible" and self.flexible.uses_kernels(runs) and not (softness or torch.is_grad_enabled()):
+            table = self.references
+            return -self.flexible.class_distances(
+                runs, candidates, table, settings.band, settings.beam, settings.choices
+            )
         with torch.autocast(runs.device.type, enabled=False):
             if search == "flexible" and not runs.is_cpu:
                 return -self._flexible_by_pairs(runs, candidates, softness)

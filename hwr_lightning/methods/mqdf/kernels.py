@@ -1,106 +1,214 @@
-"""MQDF for recognition on the CPU, where the time goes on fetching weights and on the gaps between torch's ops."""
+"""MQDF for recognition on the CPU. Importing this needs no torch, so a model file can be run without it."""
+
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-import torch
-from torch import Tensor
 
-from hwr_lightning.kernel import kernel
+from hwr_lightning.core.fixed_point import FixedPoint, Linear, aligned, product, weighted_rows
+from hwr_lightning.core.lanes import LANES, prefetch, store
+from hwr_lightning.kernel import inline, kernel
 
-_STEPS = 32767
-_SMALL_BATCH = 4  # beyond this, a matrix product is faster than the 16-bit loop
-_LANES = 128  # of the selection; for more than this many, torch's is faster
+if TYPE_CHECKING:
+    from torch import Tensor
+
+_BLOCK = 16  # samples whose nearness to every mean fits in the cache
+_GROUPS = 128  # the fewest that the selection deals the classes into
+_FLOATS_IN_A_LINE = 16  # of the cache
+
+
+class Gaussians(NamedTuple):
+    """The terms of `quadratic.mqdf_distances`, with a row for each prototype.
+
+    axes: fixed-point levels, then spare rows so that lanes may be loaded from any of them.
+    gains: step² · (1 / λ - 1 / δ). constants: the log-determinants.
+    """
+
+    means: np.ndarray
+    axes: np.ndarray
+    gains: np.ndarray
+    constants: np.ndarray
+    inverse_minor: float
+
+    @classmethod
+    def of(
+        cls, means: np.ndarray, axes: np.ndarray | FixedPoint, log_eigenvalues: np.ndarray, log_minor: np.ndarray
+    ) -> "Gaussians":
+        levels, steps = FixedPoint.of(axes)
+        _, n, k = levels.shape
+        logs, minor = log_eigenvalues.astype(float), float(log_minor)
+        gains = steps[:, 0].astype(float) ** 2 * (np.exp(-logs) - np.exp(-minor))
+        constants = logs.sum(1) + (n - k) * minor
+        spare_rows = 1 + LANES // max(n * k, 1)
+        levels = np.pad(levels, ((0, spare_rows), (0, 0), (0, 0)))
+        means = aligned(means.astype(np.float32))
+        return cls(means, aligned(levels), gains.astype(np.float32), constants, float(np.exp(-minor)))
+
+
+class Prototypes(NamedTuple):
+    """of_class: each class's rows, padded with its first. owners: the class of each row beyond the last class."""
+
+    of_class: np.ndarray
+    owners: np.ndarray
+
+    @classmethod
+    def of(cls, prototypes_of: np.ndarray | None, rows: int) -> "Prototypes":
+        of_class = np.arange(rows)[:, None] if prototypes_of is None else np.array(prototypes_of)
+        class_of = np.zeros(rows, np.int64)
+        class_of[of_class] = np.arange(len(of_class))[:, None]
+        return cls(of_class, class_of[len(of_class) :])
 
 
 class CompactLinear:
-    """x @ weight + bias. A few rows use a 16-bit copy of the weight: half the bytes, and right to 1 in 30,000."""
+    """x @ weight + bias, with a fixed-point copy of the weight."""
 
-    def __init__(self, weight: Tensor, bias: Tensor) -> None:
-        self.weight, self.bias = weight.detach(), bias.detach()
-        steps = (self.weight.abs().amax(1).clamp_min(1e-9) / _STEPS).numpy()
-        self.small = steps, np.rint(self.weight.numpy() / steps[:, None]).astype(np.int16), self.bias.numpy()
+    def __init__(self, weight: "Tensor | np.ndarray | FixedPoint", bias: "Tensor | np.ndarray") -> None:
+        self.linear, self.outputs = Linear.of(_without_torch(weight), _array(bias)), len(bias)
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
-        if len(x) <= _SMALL_BATCH:
-            return _product(x, *self.small)
-        with torch.autocast("cpu", enabled=False):
-            return torch.addmm(self.bias, torch.from_numpy(x), self.weight).numpy()
+        return np.ascontiguousarray(product(np.ascontiguousarray(x), *self.linear)[:, : self.outputs])
 
 
 class CompactMqdf:
-    """A read-only copy of the weights, with the axes in 16-bit fixed point."""
+    """A read-only copy of the weights, in fixed point. `shortlist` and `scores` take arrays; the rest take tensors."""
 
     def __init__(
         self,
-        means: Tensor,
-        axes: Tensor,
-        log_eigenvalues: Tensor,
-        log_minor: Tensor,
-        weight: Tensor,
-        bias: Tensor,
-        prototypes_of: Tensor | None = None,
+        means: "Tensor | np.ndarray",
+        axes: "Tensor | np.ndarray | FixedPoint",
+        log_eigenvalues: "Tensor | np.ndarray",
+        log_minor: "Tensor | np.ndarray",
+        weight: "Tensor | np.ndarray | FixedPoint",
+        bias: "Tensor | np.ndarray",
+        prototypes_of: "Tensor | np.ndarray | None" = None,
     ) -> None:
-        (_, n, k), logs, minor = axes.shape, log_eigenvalues.numpy(force=True), float(log_minor.detach())
-        step = max(float(axes.detach().abs().max()) if axes.numel() else 0, 1e-9) / _STEPS
-        gains, constants = step**2 * (np.exp(-logs.astype(float)) - np.exp(-minor)), logs.sum(1) + (n - k) * minor
-        whole_steps = np.rint(axes.numpy(force=True) / step).astype(np.int16)
-        self.gaussians = (
-            means.numpy(force=True),
-            whole_steps,
-            gains.astype(np.float32),
-            constants,
-            float(np.exp(-minor)),
-        )
+        self.gaussians = Gaussians.of(_array(means), _without_torch(axes), _array(log_eigenvalues), _array(log_minor))
         self.nearness = CompactLinear(weight, bias)
-        self.prototypes_of = None if prototypes_of is None else prototypes_of.numpy()
+        self.prototypes = Prototypes.of(None if prototypes_of is None else _array(prototypes_of), len(bias))
 
     @staticmethod
-    def applies(x: Tensor) -> bool:
+    def applies(x: "Tensor") -> bool:
         """Whether it can stand in for torch: no gradient, no graph, and float32 on the CPU."""
+        import torch
+
         return x.is_cpu and x.dtype == torch.float32 and not (torch.is_grad_enabled() or torch.compiler.is_compiling())
 
-    def distances(self, x: Tensor, candidates: Tensor) -> Tensor:
+    def shortlist(self, x: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """(scores, classes) of the `count` classes whose means are nearest to projected features."""
+        classes = _nearest_means(x, min(count, len(self.prototypes.of_class)), *self.nearness.linear, *self.prototypes)
+        return self.scores(x, classes), classes
+
+    def scores(self, x: np.ndarray, classes: np.ndarray) -> np.ndarray:
+        """See `Mqdf.score`."""
+        return _scores(x, classes, self.prototypes.of_class, *self.gaussians)
+
+    def distances(self, x: "Tensor", candidates: "Tensor") -> "Tensor":
         """See `quadratic.mqdf_distances`."""
-        return torch.from_numpy(_distances(x.numpy(), np.ascontiguousarray(candidates.numpy()), *self.gaussians))
+        return _tensor(_distances(_array(x), _array(candidates), *self.gaussians))
 
-    def nearest_means(self, x: Tensor, count: int) -> Tensor:
+    def nearest_means(self, x: "Tensor", count: int) -> "Tensor":
         """See `quadratic.nearest_means`."""
-        nearness = self.nearness(x.numpy())
-        if self.prototypes_of is not None:
-            nearness = _best_of_each_class(nearness, self.prototypes_of)
-        if count > _LANES:
-            return torch.from_numpy(nearness).topk(count, sorted=False).indices
-        return torch.from_numpy(_largest(nearness, count))
+        return _tensor(_nearest_means(_array(x), count, *self.nearness.linear, *self.prototypes))
 
-    def nearest_prototypes(self, x: Tensor, classes: Tensor) -> Tensor:
+    def nearest_prototypes(self, x: "Tensor", classes: "Tensor") -> "Tensor":
         """See `Mqdf.nearest_prototypes`."""
-        assert self.prototypes_of is not None
-        candidates = np.ascontiguousarray(classes.numpy())
-        return torch.from_numpy(_nearest_prototypes(x.numpy(), candidates, self.gaussians[0], self.prototypes_of))
+        return _tensor(_nearest_prototypes(_array(x), _array(classes), self.gaussians.means, self.prototypes.of_class))
+
+
+def _array(values: "Tensor | np.ndarray") -> np.ndarray:
+    return np.asarray(values if isinstance(values, np.ndarray) else values.numpy(force=True), order="C")
+
+
+def _without_torch(values: "Tensor | np.ndarray | FixedPoint") -> np.ndarray | FixedPoint:
+    return values if isinstance(values, FixedPoint) else _array(values)
+
+
+def _tensor(values: np.ndarray) -> "Tensor":
+    import torch
+
+    return torch.from_numpy(values)
 
 
 @kernel
-def _best_of_each_class(nearness: np.ndarray, prototypes_of: np.ndarray) -> np.ndarray:
-    out = nearness[:, : len(prototypes_of)].copy()
-    for c in np.flatnonzero(prototypes_of[:, 1] != prototypes_of[:, 0]):
-        for i in range(len(out)):
-            for row in prototypes_of[c]:
-                out[i, c] = max(out[i, c], nearness[i, row])
+def _nearest_means(
+    x: np.ndarray,
+    count: int,
+    panels: np.ndarray,
+    steps: np.ndarray,
+    bias: np.ndarray,
+    of_class: np.ndarray,
+    owners: np.ndarray,
+) -> np.ndarray:
+    classes = len(of_class)
+    out = np.zeros((len(x), min(count, classes)), np.int64)
+    for start in range(0, len(x), _BLOCK):
+        nearness = product(x[start : start + _BLOCK], panels, steps, bias)
+        for i in range(len(nearness)):
+            row = nearness[i]
+            for extra in range(len(owners)):
+                owner = np.uint64(owners[extra])
+                row[owner] = max(row[owner], row[np.uint64(classes + extra)])
+            _select_largest(row[:classes], out[start + i])
     return out
 
 
+@inline
+def _count_above(values: np.ndarray, size: int, value: float) -> np.int32:
+    above = np.int32(0)
+    for j in range(size):
+        above = np.int32(above + np.int32(values[j] > value))
+    return above
+
+
 @kernel
-def _nearest_prototypes(x: np.ndarray, classes: np.ndarray, means: np.ndarray, prototypes_of: np.ndarray) -> np.ndarray:
+def _select_largest(values: np.ndarray, out: np.ndarray) -> None:
+    """Fill `out` with the places of the largest values, largest first.
+
+    The values are dealt into groups, whose maxima give a floor that little more than len(out) values reach. Those are
+    ranked by counting, which has no branch for the processor to guess.
+    """
+    size, count = len(values), len(out)
+    groups = _GROUPS * (1 + 2 * count // _GROUPS)
+    peaks = np.full(groups, -np.inf, np.float32)
+    for start in range(0, size, groups):
+        for group in range(min(groups, size - start)):
+            value = values[np.uint64(start + group)]
+            peaks[group] = value if value > peaks[group] else peaks[group]
+    floor = np.float32(np.inf)
+    for group in range(groups):
+        floor = min(floor, peaks[group] if _count_above(peaks, groups, peaks[group]) < count else floor)
+
+    kept, places, found = np.empty(size + groups, np.float32), np.empty(size + 1, np.int32), 0
+    for group in range(groups):
+        if peaks[group] >= floor:
+            for place in range(group, size, groups):
+                kept[np.uint64(found)], places[np.uint64(found)] = values[np.uint64(place)], place
+                found += values[np.uint64(place)] >= floor
+    padded = found + -found % 64  # whole vectors
+    kept[found:padded] = -np.inf
+    ties = np.zeros(count, np.int32)
+    for j in range(found):
+        rank = _count_above(kept, padded, kept[j])
+        if rank < count and rank + ties[rank] < count:
+            out[rank + ties[rank]] = places[j]
+            ties[rank] += 1
+
+
+@kernel
+def _nearest_prototypes(x: np.ndarray, classes: np.ndarray, means: np.ndarray, of_class: np.ndarray) -> np.ndarray:
     rows = classes.copy()
     for i in range(len(x)):
-        for place, c in enumerate(classes[i]):
-            if not 0 <= c < len(prototypes_of):
+        for place in range(classes.shape[1]):
+            c = classes[i, place]
+            if not 0 <= c < len(of_class):
                 raise IndexError("a candidate is not a class")
-            if prototypes_of[c, 1] == c:
+            if of_class.shape[1] == 1 or of_class[c, 1] == c:
                 continue
             least = np.float32(np.inf)
-            for row in prototypes_of[c]:
-                squared = np.float32(0)
-                for j in range(x.shape[1]):
+            for choice in range(of_class.shape[1]):
+                row, squared = of_class[c, choice], np.float32(0)
+                if choice and row == c:
+                    continue
+                for j in range(means.shape[1]):
                     squared += (x[i, j] - means[np.uint64(row), j]) ** 2
                 if squared < least:
                     least, rows[i, place] = squared, row
@@ -108,91 +216,53 @@ def _nearest_prototypes(x: np.ndarray, classes: np.ndarray, means: np.ndarray, p
 
 
 @kernel
-def _product(x: np.ndarray, steps: np.ndarray, weight: np.ndarray, bias: np.ndarray) -> np.ndarray:
-    out = np.empty((len(x), len(bias)), np.float32)
-    for i in range(len(x)):
-        for c in range(len(bias)):
-            out[i, c] = bias[c]
-        for j in range(len(weight)):
-            value = x[i, j] * steps[j]
-            for c in range(len(bias)):
-                out[i, c] += value * np.float32(weight[j, c])
-    return out
-
-
-@kernel
 def _distances(
     x: np.ndarray,
-    candidates: np.ndarray,
+    rows: np.ndarray,
     means: np.ndarray,
     axes: np.ndarray,
     gains: np.ndarray,
     constants: np.ndarray,
     inverse_minor: float,
 ) -> np.ndarray:
+    """While one prototype is scored, the next is fetched: each lies somewhere else in memory."""
     _, n, k = axes.shape
-    quarter = n // 4
-    out = np.empty(candidates.shape, np.float32)
-    offset, along = np.empty(n, np.float32), np.empty(k, np.float32)
+    if x.shape != (len(rows), n):
+        raise ValueError("the features do not fit the candidates or the means")
+    out, flat = np.empty(rows.shape, np.float32), rows.ravel()
+    offset, along = np.empty(n, np.float32), np.empty(k + LANES, np.float32)
     for i in range(len(x)):
-        for place in range(candidates.shape[1]):
-            if not 0 <= candidates[i, place] < len(means):
+        for place in range(rows.shape[1]):
+            row, upcoming = rows[i, place], flat[min(i * rows.shape[1] + place + 1, len(flat) - 1)]
+            if not 0 <= row < len(means):
                 raise IndexError("a candidate is not a class")
-            c, squared = np.uint64(candidates[i, place]), np.float32(0)
+            for j in range(0, n, _FLOATS_IN_A_LINE):
+                prefetch(means, upcoming * n + j)
+            for j in range(0, k, _FLOATS_IN_A_LINE):
+                prefetch(gains, upcoming * k + j)
+            squared, major = np.float32(0), np.float32(0)
             for j in range(n):
-                offset[j] = x[i, j] - means[c, j]
-                squared += offset[j] * offset[j]
+                difference = x[i, j] - means[np.uint64(row), j]
+                offset[j] = difference
+                squared += difference * difference
+            for axis in range(0, k, LANES):  # lanes beyond the last axis are computed, and ignored
+                store(along, axis, weighted_rows(offset, 0, n, axes, row * n * k + axis, k, upcoming * n * k + axis))
             for axis in range(k):
-                along[axis] = 0
-            for j in range(quarter):  # four distant rows at a time, so that memory and the sums wait less
-                a, b, d, e = (
-                    np.uint64(j),
-                    np.uint64(j + quarter),
-                    np.uint64(j + 2 * quarter),
-                    np.uint64(j + 3 * quarter),
-                )
-                p, q, r, s = offset[a], offset[b], offset[d], offset[e]
-                for axis in range(k):
-                    along[axis] += (
-                        p * np.float32(axes[c, a, axis])
-                        + q * np.float32(axes[c, b, axis])
-                        + r * np.float32(axes[c, d, axis])
-                        + s * np.float32(axes[c, e, axis])
-                    )
-            for j in range(n - n % 4, n):
-                for axis in range(k):
-                    along[axis] += offset[j] * np.float32(axes[c, j, axis])
-            total = np.float32(0)
-            for axis in range(k):
-                total += along[axis] * along[axis] * gains[c, axis]
-            out[i, place] = total + squared * inverse_minor + constants[c]
+                major += along[axis] * along[axis] * gains[np.uint64(row), axis]
+            out[i, place] = major + squared * inverse_minor + constants[row]
     return out
 
 
 @kernel
-def _largest(values: np.ndarray, count: int) -> np.ndarray:
-    """The maxima of interleaved lanes give a floor that little more than `count` values reach; those are sorted."""
-    size = values.shape[1]
-    out, best = np.zeros((len(values), count), np.int64), np.empty(count, np.float32)
-    peaks = np.empty(_LANES, np.float32)
-    for i in range(len(values)):
-        row, floor, found = values[i], np.float32(-np.inf), 0
-        peaks[:] = floor
-        for start in range(0, size - _LANES + 1, _LANES):
-            for lane in range(_LANES):
-                value = row[np.uint64(start + lane)]
-                peaks[lane] = value if value > peaks[lane] else peaks[lane]
-        for peak in peaks:
-            reaching = np.int32(0)
-            for lane in range(_LANES):
-                reaching += np.int32(peaks[lane] >= peak)
-            floor = max(floor, peak) if reaching >= count else floor
-        for column in range(size):
-            value = row[column]
-            if value >= floor and (found < count or value > best[count - 1]):
-                place, found = min(found, count - 1), found + 1
-                while place > 0 and best[place - 1] < value:
-                    best[place], out[i, place] = best[place - 1], out[i, place - 1]
-                    place -= 1
-                best[place], out[i, place] = value, column
-    return out
+def _scores(
+    x: np.ndarray,
+    classes: np.ndarray,
+    of_class: np.ndarray,
+    means: np.ndarray,
+    axes: np.ndarray,
+    gains: np.ndarray,
+    constants: np.ndarray,
+    inverse_minor: float,
+) -> np.ndarray:
+    rows = _nearest_prototypes(x, classes, means, of_class)
+    return _distances(x, rows, means, axes, gains, constants, inverse_minor) * np.float32(-0.5)

@@ -3,37 +3,20 @@
 from collections.abc import Sequence
 
 import torch
-from pydantic import Field, NonNegativeInt, PositiveInt
 from torch import Tensor, nn
 
 from hwr_lightning.core.scorer import Inputs, Scorer
-from hwr_lightning.errors import ConfigError, ModelError
+from hwr_lightning.errors import ConfigError
 from hwr_lightning.features.direction import DirectionFeatures
 from hwr_lightning.features.featurizer import Featurizer
+from hwr_lightning.methods.mqdf.arrays import check_prototypes
 from hwr_lightning.methods.mqdf.kernels import CompactLinear, CompactMqdf
 from hwr_lightning.methods.mqdf.quadratic import mqdf_distances, nearest_among, nearest_means, nearest_prototypes
-from hwr_lightning.settings import Settings
+from hwr_lightning.methods.mqdf.settings import MqdfSettings, PrototypeSizes
+
+__all__ = ["PER_PROTOTYPE", "Mqdf", "MqdfSettings", "PrototypeSizes"]
 
 PER_PROTOTYPE = ("means", "axes", "log_eigenvalues")  # the parameters with a row for each
-
-
-class PrototypeSizes(Settings):
-    """How many prototypes there are beyond one for each class, and the most that a class has; training sets it."""
-
-    extra: NonNegativeInt = 0
-    per_class: PositiveInt = 1
-
-
-class MqdfSettings(Settings):
-    """With two coarse layers, the first keeps `pool` classes by their leading `pool_dims` dimensions alone."""
-
-    dims: PositiveInt = 160
-    axes: NonNegativeInt = 32
-    candidates: PositiveInt = 40
-    coarse_layers: int = Field(1, ge=1, le=2)
-    pool: PositiveInt = 200
-    pool_dims: PositiveInt = 48
-    sizes: PrototypeSizes = PrototypeSizes()
 
 
 class Mqdf(Scorer):
@@ -77,15 +60,8 @@ class Mqdf(Scorer):
             self.register_buffer(name, torch.zeros(shape, dtype=torch.long) if settings.sizes.extra else None)
 
     def check(self) -> None:
-        if self.class_of is None or self.prototypes_of is None:
-            return
-        classes, rows = torch.arange(len(self.labels)), self.prototypes_of
-        if not (
-            torch.equal(rows.unique(), torch.arange(len(self.means)))
-            and torch.equal(rows[:, 0], classes)
-            and (self.class_of[rows] == classes[:, None]).all()
-        ):
-            raise ModelError("damaged: its prototypes do not fit its classes")
+        if self.class_of is not None and self.prototypes_of is not None:
+            check_prototypes(self.class_of.numpy(force=True), self.prototypes_of.numpy(force=True))
 
     def classes_of(self, rows: Tensor) -> Tensor:
         """The class that each prototype belongs to."""
@@ -145,9 +121,9 @@ class Mqdf(Scorer):
 
     def score(self, x: Tensor, candidates: Tensor) -> Tensor:
         """(batch, m) for projected features."""
-        rows = self.nearest_prototypes(x, candidates)
         if self._compact and self._compact.applies(x):
-            return self._compact.distances(x, rows) * -0.5
+            return torch.from_numpy(self._compact.scores(x.contiguous().numpy(), candidates.contiguous().numpy()))
+        rows = self.nearest_prototypes(x, candidates)
         return mqdf_distances(x, rows, self.means, self.axes, self.log_eigenvalues, self.log_minor) * -0.5
 
     def shortlist(self, inputs: Inputs, count: int) -> tuple[Tensor, Tensor]:

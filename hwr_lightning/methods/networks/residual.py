@@ -2,7 +2,10 @@
 
 from collections.abc import Sequence
 
+import torch
 from torch import Tensor, nn
+
+from hwr_lightning.methods.networks.residual_kernels import Convolution, Dense, Stage, kernels_apply
 
 
 def _convolution(inputs: int, outputs: int, kernel: int, stride: int) -> list[nn.Module]:
@@ -32,6 +35,21 @@ class ResidualTrunk(nn.Sequential):
             layers += [*_convolution(channels, width, kernel, stride), nn.ReLU(inplace=True), _Block(width)]
             channels, side = width, (side + 2 - kernel) // stride + 1
         super().__init__(*layers, nn.Flatten(), nn.Linear(channels * side * side, outputs, bias=False))
+        self._on_cpu: tuple[list[Stage], Dense] | None = None
+
+    def optimize_for_inference(self) -> None:
+        """Copy the weights for the CPU's kernels."""
+        convolutions = [layer for layer in self.modules() if isinstance(layer, nn.Conv2d)]
+        norms = [layer for layer in self.modules() if isinstance(layer, nn.BatchNorm2d)]
+        folded = list(map(Convolution.of, convolutions, norms))
+        stages = [Stage(*folded[first : first + 3]) for first in range(0, len(folded), 3)]
+        weight = self[-1].get_parameter("weight").unflatten(1, (folded[-1].outputs, -1))
+        self._on_cpu = stages, Dense.of(weight.mT.flatten(1))  # the kernels have the channels last
 
     def forward(self, x: Tensor) -> Tensor:
+        if self._on_cpu and not self.training and kernels_apply(x):
+            (stages, embedding), values = self._on_cpu, x.contiguous().numpy()
+            for stage in stages:
+                values = stage(values)
+            return torch.from_numpy(embedding(values.reshape(len(values), -1)))
         return super().forward(x.permute(0, 3, 1, 2))  # channels last, which convolutions are fastest on
