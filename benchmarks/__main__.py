@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import get_args
 
 from benchmarks import (
+    browser,
     characters,
     corpora,
     correction,
@@ -19,6 +20,7 @@ from benchmarks import (
     networks,
     pages,
     sequence_models,
+    serving,
     shipping,
     speed,
     stroke_matching,
@@ -59,6 +61,8 @@ SECTIONS = {
         line_trainings.line_ablation,
         line_trainings.line_combiners,
         shipping.export,
+        browser.browser,
+        serving.serving,
     )
 }
 
