@@ -14,7 +14,8 @@ from hwr_lightning import HwrError
 from hwr_lightning.ink.batch import pack
 from hwr_lightning.ink.clean import clean
 from hwr_lightning.ink.sample import Strokes
-from hwr_lightning.synthesis import kanjivg
+from hwr_lightning.synthesis.drawings import with_signs
+from hwr_lightning.synthesis.template_source import open_templates
 
 _MODEL = os.environ.get("ZINNIA_MODEL", "/usr/share/tegaki/models/zinnia/handwriting-ja.model")
 _MISSING = "zinnia is needed as the baseline: apt-get install zinnia-utils tegaki-zinnia-japanese"
@@ -55,7 +56,8 @@ def learning_seconds(labels: Sequence[str], folder: Path) -> float:
     """How long zinnia_learn takes on the standard template of each label."""
     if shutil.which("zinnia_learn") is None:
         raise HwrError(_MISSING)
+    templates = with_signs(open_templates("kanjivg"))
     # Code points stand in for the labels, because zinnia's parser breaks on ":" and ";".
-    lines = [_expression(f"u{ord(label):x}", kanjivg.load(label, False)[0].strokes) for label in labels]
+    lines = [_expression(f"u{ord(label):x}", templates.forms(label, False)[0].strokes) for label in labels]
     (folder / "zinnia.sexp").write_text("\n".join(lines) + "\n")
     return measure(["zinnia_learn", str(folder / "zinnia.sexp"), str(folder / "zinnia.model")], quiet=True)[0]

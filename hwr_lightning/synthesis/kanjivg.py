@@ -4,10 +4,9 @@ from collections import defaultdict
 from functools import cache
 from importlib import metadata
 from pathlib import Path
-from xml.etree.ElementTree import Element
+from xml.etree.ElementTree import Element, fromstring
 
 import numpy as np
-from defusedxml import ElementTree
 
 from hwr_lightning.formats.kanjivg import path_points
 from hwr_lightning.synthesis.templates import Component, Template
@@ -39,7 +38,8 @@ def load(label: str, variants: bool) -> list[Template]:
 @cache  # a run and its parts ask for the same ones
 def _read(label: str, path: Path) -> Template:
     strokes: list[np.ndarray] = []
-    tree = _component(ElementTree.fromstring(path.read_bytes())[0][0], strokes)
+    root = fromstring(path.read_bytes())  # an installed package's own file; defusedxml takes several times as long
+    tree = _component(root[0][0], strokes)
     return Template(label, strokes, tree)
 
 

@@ -3,7 +3,8 @@
 import pytest
 import torch
 
-from hwr_lightning.inference.precision import dequantize, quantize, rounded
+from hwr_lightning.core.rounding import rounded
+from hwr_lightning.inference.precision import dequantize, quantize
 
 
 def weights(*shape):

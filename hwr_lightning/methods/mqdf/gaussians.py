@@ -4,6 +4,17 @@ import torch
 from torch import Tensor
 
 _SPARE_AXES, _POWER_STEPS = 8, 4
+_BAND = 128  # rows of a symmetric product that are computed at once
+
+
+def add_upper_scatter(scatter: Tensor, x: Tensor) -> None:
+    """scatter += the sum of x xᵀ over the rows, on and above the diagonal only. scatter: (n, n). x: (batch, n).
+
+    Single precision is enough for one batch, though not for the sum of them all.
+    """
+    for start in range(0, x.shape[1], _BAND):
+        band = slice(start, start + _BAND)
+        scatter[band, start:] += x[:, band].T @ x[:, start:]
 
 
 def add_class_scatter(scatter: Tensor, x: Tensor, classes: Tensor) -> None:

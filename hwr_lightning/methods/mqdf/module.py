@@ -9,11 +9,12 @@ from torch import Tensor
 
 from hwr_lightning.core.direct_module import DirectMethod
 from hwr_lightning.core.module import Task
+from hwr_lightning.core.rounding import Precision, rounded
 from hwr_lightning.core.scorer import Scorer
 from hwr_lightning.data.loading import IGNORE, Batch
-from hwr_lightning.inference.precision import Precision, rounded
 from hwr_lightning.methods.mqdf.gaussians import (
     add_class_scatter,
+    add_upper_scatter,
     fisher_projection,
     principal_axes,
     shrunk_covariances,
@@ -114,7 +115,7 @@ class MqdfMethod(DirectMethod):
         targets = batch.targets[counted]
         if self.finding_projection:
             x = batch.inputs["direction"][counted]
-            self.scatter += x.T @ x  # single precision is enough for one batch, though not for their sum
+            add_upper_scatter(self.scatter, x)
         else:  # offsets from the first pass's means are small, so single precision is enough
             x = self.model.project(batch.inputs)[counted]
             targets = assign_samples(self.model, x, targets)
@@ -133,6 +134,7 @@ class MqdfMethod(DirectMethod):
         if absent := int((counts == 0).sum()):
             logger.warning(f"{absent:,} class(es) had no training sample, and will not be recognised")
         counts, sums, scatter = counts.double(), sums.double(), scatter.double()
+        scatter = scatter.triu() + scatter.triu(1).T
         projection = fisher_projection(counts, sums, scatter, self.settings.dims, self.settings.ridge)
         centre = sums.sum(0) / counts.sum()
         means = (sums / counts.clamp_min(1)[:, None] - centre) @ projection

@@ -6,7 +6,7 @@ from scipy.spatial.distance import cdist
 from scipy.stats import multivariate_normal
 
 from hwr_lightning.core.losses import competitor_cross_entropy, minimum_classification_error
-from hwr_lightning.methods.mqdf.gaussians import add_class_scatter, fisher_projection, principal_axes
+from hwr_lightning.methods.mqdf.gaussians import add_class_scatter, add_upper_scatter, fisher_projection, principal_axes
 from hwr_lightning.methods.mqdf.kernels import CompactMqdf
 from hwr_lightning.methods.mqdf.quadratic import mqdf_distances, nearest_among, nearest_means, orthonormalize
 
@@ -101,3 +101,11 @@ def test_rival_losses():
     expected = torch.nn.functional.cross_entropy(scores, torch.zeros(6, dtype=torch.long), reduction="none")
     torch.testing.assert_close(competitor_cross_entropy(scores[:, 0], scores[:, 1:]), expected)
     assert (minimum_classification_error(1e4 * scores[:, 0], 1e4 * scores[:, 1:]) == (scores.argmax(1) != 0)).all()
+
+
+@pytest.mark.parametrize("n", [5, 128, 300])
+def test_scatter_in_bands_fills_the_upper_triangle(n):
+    x, scatter = torch.randn(20, n), torch.zeros(n, n).double()
+    for batch in x.split(7):
+        add_upper_scatter(scatter, batch)
+    np.testing.assert_allclose(scatter.triu(), np.triu(np.einsum("bi,bj->ij", x, x)), atol=1e-4)
