@@ -17,6 +17,7 @@ from tests.support import BOX, CROSS
 HERE = Path(__file__).parent
 ROOT = HERE.parents[1]
 PYTHON, JS = ROOT / "runtime/python", ROOT / "runtime/js"
+NODE = ["node", "--liftoff-only"]  # optimising the WebAssembly would take longer than these tests do
 LINE_TOPICS = ["rows", "columns", "lines with hints", "odd lines"]
 
 
@@ -61,7 +62,7 @@ def answers(request, vectors, folder):
     if request.param == "python":
         command = [sys.executable, HERE / "answer.py"]
     else:
-        command = ["node", request.getfixturevalue("app") / "answer.mjs"]
+        command = [*NODE, request.getfixturevalue("app") / "answer.mjs"]
     found = iter(json.loads(run(*command, folder / "vectors.json", env=os.environ | {"PYTHONPATH": str(PYTHON)})))
     return {topic: [(next(found), vector["expected"]) for vector in own] for topic, own in vectors.items()}
 
@@ -110,7 +111,7 @@ def test_the_lines_reach_every_step(vectors):
 
 
 def test_the_javascript_interface(app, vectors, folder):
-    run("node", "interface.mjs", folder / "compact.onnx", cwd=app)
+    run(*NODE, "interface.mjs", folder / "compact.onnx", cwd=app)
 
 
 def test_the_tarball_is_typed(app):
@@ -142,4 +143,4 @@ def test_the_manuals_examples_run(hwr_runtime, app, vectors, folder, monkeypatch
     python, js = (re.search(f"```{language}\n(.*?)```", page, re.DOTALL)[1] for language in ("python", "js"))
     exec(python, {})
     [best] = hwr_runtime.Recognizer.load("model.onnx").recognize(CROSS, 1)
-    assert capsys.readouterr().out == run("node", "--input-type=module", input=js) == f"{best.label}\n"
+    assert capsys.readouterr().out == run(*NODE, "--input-type=module", input=js) == f"{best.label}\n"
