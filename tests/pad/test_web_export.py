@@ -94,12 +94,17 @@ def test_the_page_reads_lines(browser, publish, runs):
     page = open_pad(browser, publish(model, "lines"), DESKTOP)
     draw(page, CROSS, "pen")
     draw(page, BOX, "pen", left=90)
-    text = Recognizer.load(model).recognize_line(shown_ink(page)).text.replace(" ", "")
+    text = Recognizer.load(model).recognize_line(shown_ink(page)).text
     assert len(text) > 1
     expect(best(page)).to_have_text(text)
     expect(page.locator("#line-choice")).to_be_hidden()
-    best(page).click()
-    expect(page.locator("#text")).to_have_value(text)
+    page.locator("#characters button").last.click()
+    other = page.locator("#alternatives button").nth(1)
+    corrected = text[:-1] + other.text_content()
+    other.click()
+    expect(best(page)).to_have_text(corrected)
+    page.keyboard.press("Enter")
+    expect(page.locator("#text")).to_have_value(corrected)
     assert not page.trouble
     page.context.close()
 

@@ -7,10 +7,7 @@ start(async () => {
   const recognizer = await Recognizer.load(new URL("../model.onnx", import.meta.url).href);
 
   const recognize = ({ strokes, context, area }) => recognizer.recognize(strokes, { context, area });
-  const readLine = async ({ strokes, context }) => {
-    const { alternatives } = await recognizer.recognizeLine(strokes, { context });
-    return { alternatives, characters: [] };
-  };
+  const readLine = ({ strokes, context }) => recognizer.recognizeLine(strokes, { context });
   const facts = { kind: $("model").dataset.kind, labels: recognizer.labels };
   return recognizer.readsLines ? { ...facts, readLine } : { ...facts, recognize };
 });

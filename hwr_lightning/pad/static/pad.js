@@ -65,7 +65,7 @@ async function updateLine(question, message) {
   characters = line.characters;
   showLine();
   showCandidates(line.candidates, pick);
-  say(message || (model.segmentsLines ? "Add a line, or change a character." : "Pick a line to add it."));
+  say(message || "Add a line, or change a character.");
 }
 
 async function updateCharacter(question, message) {
@@ -211,7 +211,7 @@ function connectControls() {
 }
 
 // `load` gives the model: its `kind` and `labels`, and whichever it has of `recognize`, `readLine`, `checkOrder` and `save`.
-// It has `segmentsLines` if `readLine` tells which strokes make each character. Ink that is drawn while it loads is kept.
+// Ink that is drawn while it loads is kept.
 export async function start(load) {
   connectControls();
   update();
@@ -223,7 +223,6 @@ export async function start(load) {
   }
   $("model").textContent = `${model.kind}, ${model.labels.length.toLocaleString("en")} classes`;
   $("line-choice").hidden = !(model.recognize && model.readLine);
-  $("characters").hidden = !model.segmentsLines;
   $("labelling").hidden = !(model.save || model.checkOrder);
   $("save").hidden = !model.save;
   $("line").checked = Boolean(model.readLine);

@@ -16,7 +16,6 @@ start(async () => {
   return {
     kind,
     labels,
-    segmentsLines: true,
     recognize: async (sample) => (await api("recognize", sample)).candidates,
     readLine: lines ? (sample) => api("line", sample) : null,
     checkOrder: stroke_order ? (sample) => api("check-order", sample) : null,
