@@ -12,6 +12,7 @@ model:
   dims: 160
   axes: 16
   candidates: 80
+  minor: 0.6
 data:
   samples_per_class: 150
   batch_size: 1024
