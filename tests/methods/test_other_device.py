@@ -34,9 +34,7 @@ def fit_there(folder, experiment, *overrides):
     return device.calls
 
 
-def test_it_trains_there(runs, experiment, tmp_path, request):
-    if experiment == "ctc_lines":
-        request.applymarker(pytest.mark.xfail(raises=DeviceFault, strict=True, reason="MPS has no CTC loss"))
+def test_it_trains_there(runs, experiment, tmp_path):
     assert fit_there(tmp_path, experiment, *trained_parts(runs(experiment))) > 100
 
 

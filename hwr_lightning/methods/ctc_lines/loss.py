@@ -37,14 +37,15 @@ def constrained_ctc(log_probabilities: Tensor, batch: LineBatch) -> Tensor:
     """
     scores = log_probabilities - _MISPLACED * ~batch.allowed
     sums = scores.logsumexp(2)
+    device = "cpu" if scores.is_mps else scores.device  # torch has no CTC loss for MPS
     losses = functional.ctc_loss(
-        scores - sums[..., None],
-        batch.targets.clamp_min(0),
-        batch.frame_counts,
-        batch.target_counts,
+        (scores - sums[..., None]).to(device),
+        batch.targets.clamp_min(0).to(device),
+        batch.frame_counts.to(device),
+        batch.target_counts.to(device),
         reduction="none",
         zero_infinity=True,
-    )
+    ).to(scores.device)
     in_line = torch.arange(len(sums), device=sums.device)[:, None] < batch.frame_counts
     repeats = ((batch.targets[:, 1:] == batch.targets[:, :-1]) & (batch.targets[:, 1:] > 0)).sum(1)
     fits = batch.target_counts + repeats <= batch.frame_counts

@@ -4,10 +4,10 @@ from typing import Self
 
 from pydantic import Field, model_validator
 from torch import Tensor
-from torch.nn import functional
 
 from hwr_lightning.core.gradient_module import GradientMethod, OptimizerSettings
 from hwr_lightning.core.module import Task
+from hwr_lightning.core.scorer import FORBIDDEN
 from hwr_lightning.data.loading import Batch
 from hwr_lightning.errors import ConfigError
 from hwr_lightning.methods.custom.model import CustomNetwork, CustomSettings
@@ -54,5 +54,10 @@ class CustomMethod(GradientMethod):
                 raise ConfigError(f"model.network: initialize_weights fails: {describe_failure(error)}") from None
 
     def losses(self, batch: Batch) -> Tensor:
+        """A class that the network rules out with -inf takes no part. A sample whose target is ruled out counts 0."""
         logits, smoothing = self.model(batch.inputs), self.settings.label_smoothing
-        return functional.cross_entropy(logits, batch.targets, reduction="none", label_smoothing=smoothing)
+        possible = ~logits.isneginf()
+        surprises = -logits.masked_fill(~possible, -FORBIDDEN).log_softmax(1) * possible
+        of_target = surprises.gather(1, batch.targets[:, None])[:, 0]
+        of_any = surprises.sum(1) / possible.sum(1).clamp_min(1)
+        return of_target.lerp(of_any, smoothing) * possible.gather(1, batch.targets[:, None])[:, 0]
