@@ -18,7 +18,7 @@ HERE = Path(__file__).parent
 ROOT = HERE.parents[1]
 PYTHON, JS = ROOT / "runtime/python", ROOT / "runtime/js"
 NODE = ["node", "--liftoff-only"]  # optimising the WebAssembly would take longer than these tests do
-LINE_TOPICS = ["rows", "columns", "lines with hints", "odd lines"]
+LINE_TOPICS = ["rows", "columns", "lines with hints", "untidy lines", "odd lines"]
 
 
 def run(*command, **options):

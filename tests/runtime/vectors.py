@@ -84,6 +84,9 @@ def make_vectors(folder, compact_file):
             for seed in range(4)
             for options in ({"context": "かa"}, {"only": "ａ"}, {"only": "か゛", "context": "。"}, {"only": "a。"})
         ],
+        "untidy lines": [
+            lines.vector(_untidy_line(seed), line=True, topK=3, only="a。" if seed % 2 else None) for seed in range(10)
+        ],
         "odd lines": [lines.vector(ink, line=True) for ink in ODD_INKS],
         "bad ink": [
             *(model.vector(ink, line=model is lines) for ink in BAD_INK for model in (characters, lines)),
@@ -129,6 +132,13 @@ def _line(seed, vertical=False):
         strokes += [stroke[::3] + offset + random.normal(0, 0.01, stroke[::3].shape) for stroke in standard(label)]
         place += random.uniform(2.5, 5) if number == 3 else random.uniform(1.05, 1.3)
     return [*strokes[1:3], strokes[3][:1], *strokes[3:], strokes[0]]
+
+
+def _untidy_line(seed):
+    """Short strokes at random places and in any order, so that cuts and spaces are close calls."""
+    random = np.random.default_rng(seed)
+    places = random.permutation(random.exponential(0.5, 30).cumsum())
+    return [np.add(random.uniform(0, 1, (3, 2)), [place, 0]) for place in places]
 
 
 def _bad_files(folder, characters, lines):
