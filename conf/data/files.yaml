@@ -15,6 +15,8 @@ fold: 0
 
 encoding: null          # for text that does not mark its own
 y_axis: null            # down or up, if not as the format says
+label_key: null         # the JSON key or CSV column that holds the label, if not a usual one
+label_from: null        # file or folder: its name is the label
 writer_from: null       # file or folder
 level: null             # which UNIPEN segments are the samples
 skip_bad: false

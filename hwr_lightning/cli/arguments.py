@@ -13,9 +13,15 @@ if TYPE_CHECKING:
 
 def add_ink(parser: argparse.ArgumentParser, metavar: str = "INK") -> None:
     parser.add_argument("ink", nargs="+", metavar=metavar, help="files, archives, folders or globs")
+    add_reading_flags(parser)
+
+
+def add_reading_flags(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("reading ink")
     group.add_argument("--encoding", metavar="NAME", help="for text that does not mark its own, such as shift_jis")
     group.add_argument("--y-axis", choices=("down", "up"), help="which way y points, if not as the format says")
+    group.add_argument("--label-key", metavar="KEY", help="the JSON key or CSV column that holds the label")
+    group.add_argument("--label-from", choices=("file", "folder"), help="label each sample after its file or folder")
     group.add_argument("--writer-from", choices=("file", "folder"), help="name each writer after the file or folder")
     group.add_argument(
         "--level", metavar="NAME", help="which UNIPEN segments are samples; `line` for InkML's outer labels"
@@ -24,7 +30,8 @@ def add_ink(parser: argparse.ArgumentParser, metavar: str = "INK") -> None:
 
 
 def read_options(args: argparse.Namespace) -> dict[str, Any]:
-    return {name: getattr(args, name) for name in ("encoding", "y_axis", "writer_from", "level", "skip_bad")}
+    names = ("encoding", "y_axis", "label_key", "label_from", "writer_from", "level", "skip_bad")
+    return {name: getattr(args, name, None) for name in names}
 
 
 def samples(args: argparse.Namespace, show_progress: bool = True) -> Iterator["Sample"]:

@@ -15,7 +15,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from hwr_lightning.cli.arguments import add_device, read_options, samples
+from hwr_lightning.cli.arguments import add_device, add_reading_flags, read_options, samples
 from hwr_lightning.cli.hints import add_hints, add_text_flags, text_options, with_hints
 from hwr_lightning.errors import ConfigError, InkError, abridge
 
@@ -40,12 +40,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     parser.add_argument("--characters", action="store_true", help="compare line models on single characters")
     add_device(parser)
-    group = parser.add_argument_group("reading --ink, as for hwr eval")
-    group.add_argument("--encoding", metavar="NAME")
-    group.add_argument("--y-axis", choices=("down", "up"))
-    group.add_argument("--level", metavar="NAME")
-    group.add_argument("--skip-bad", action="store_true")
-    parser.set_defaults(writer_from=None)
+    add_reading_flags(parser)
     add_hints(parser)
     add_text_flags(parser)
 

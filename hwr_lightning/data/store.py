@@ -30,6 +30,7 @@ from hwr_lightning.ink.batch import InkBatch
 from hwr_lightning.ink.clean import clean
 
 FORMAT_VERSION = 1
+_READERS_VERSION = 2  # raised when the same file is read differently, so that its cached store is built again
 _MAGIC = b"HWRPACK\0"
 _ARRAYS = {"points": "<f4", "strokes": "<i8", "samples": "<i8", "labels": "<i4", "writers": "<i4"}
 logger = logging.getLogger(__name__)
@@ -63,7 +64,8 @@ def open_store(paths: Sequence[str], options: ReadOptions, cache: Path) -> Packe
 
     One process builds while the others wait; the lock dies with its holder, and the file appears only when whole.
     """
-    folder = cache / _digest([[str(Path(path).absolute()) for path in paths], options.model_dump(), FORMAT_VERSION])
+    absolute = [str(Path(path).absolute()) for path in paths]
+    folder = cache / _digest([absolute, options.model_dump(), FORMAT_VERSION, _READERS_VERSION])
     sources = _state(file for file, _ in expand(paths))
     path = folder / f"{_digest(sources)}.pack"
     folder.mkdir(parents=True, exist_ok=True)

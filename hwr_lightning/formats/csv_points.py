@@ -10,6 +10,7 @@ from typing import BinaryIO, NamedTuple
 
 from hwr_lightning.errors import InkError
 from hwr_lightning.formats.json_ink import point_lists
+from hwr_lightning.formats.labels import OTHER_KEYS, note_unlabelled
 from hwr_lightning.formats.source import Format, Source, as_name, number
 from hwr_lightning.ink.sample import Sample
 
@@ -34,6 +35,21 @@ def _column(title: str) -> str:
     return _ALIASES.get(name, name)
 
 
+def _with_label(columns: list[str], header: list[str], label_key: str | None) -> list[str]:
+    """The columns, of which the user's choice, or failing a label column one of the usual others, is the label."""
+    titles = [title.strip().lower() for title in header]
+    if label_key:
+        chosen = label_key.strip().lower()
+    elif "label" in columns:
+        return columns
+    else:
+        chosen = next((key for key in OTHER_KEYS if key in titles), "label")
+    others = ["" if name == "label" else name for name in columns]
+    return [
+        "label" if title == chosen and name not in _NEEDED else name for title, name in zip(titles, others, strict=True)
+    ]
+
+
 def _layout(source: Source) -> _Layout | None:
     """Rows above the header are a title."""
     lines = [line for line in source.text_head.split("\n") if line.strip(' ,;\t"')][:20]
@@ -42,7 +58,7 @@ def _layout(source: Source) -> _Layout | None:
     ]
     for mark, row in rows:
         if set(columns := list(map(_column, row))) >= _NEEDED:
-            return _Layout(mark, columns, row)
+            return _Layout(mark, _with_label(columns, row, source.options.label_key), row)
     for mark, row in rows[:4] if source.entry.named or source.entry.path.suffix.lower() == ".csv" else ():
         if len(row) == 5 and all(re.fullmatch(r"[-+]?[\d.,]+", value.strip()) for value in row[1:4]):
             return _Layout(mark, list(_COLUMNS[:5]), None)
@@ -74,8 +90,12 @@ def _decimal_mark(source: Source, layout: _Layout) -> str:
 
 
 def read(source: Source) -> Iterator[Sample]:
+    source.detect_encoding()
     layout = _layout(source)
-    assert layout is not None
+    if layout is None:
+        raise InkError(f"line 1: no header in {source.encoding} text; name its encoding with --encoding")
+    titles = zip(layout.header or [], layout.columns, strict=False)
+    unused = [title.strip() for title, name in titles if title.strip() and name not in _COLUMNS]
     for name in _COLUMNS:
         if layout.columns.count(name) > 1:
             raise InkError(f"line 1: two columns give the {name}")
@@ -93,7 +113,10 @@ def read(source: Source) -> Iterator[Sample]:
             ]
             if len(dict(strokes)) < len(strokes):
                 raise InkError(f"the strokes of sample {key!r:.40} are mixed up; keep the rows of a stroke together")
-            yield source.sample([points for _, points in strokes], label, writer)
+            sample = source.sample([points for _, points in strokes], label, writer)
+            if sample.label is None:
+                note_unlabelled(source, unused, "columns")
+            yield sample
 
 
 def _constant(rows: list[Row], column: str) -> str | None:

@@ -15,7 +15,7 @@ def to_sample(request: Any) -> Sample:
     """One entry of "requests". Its `pre_context` is the context, and its writing guide may be the area."""
     if not (isinstance(request, dict) and isinstance(request.get("ink"), list)):
         raise InkError('expected an object whose "ink" is a list of strokes')
-    strokes = [_points(stroke, number) for number, stroke in enumerate(request["ink"], 1)]
+    strokes = to_strokes(request)
     sample = make_sample([points for points in strokes if points])  # a pen-up without a pen-down leaves an empty one
     context = request.get("pre_context")
     if not (context is None or isinstance(context, str)):
@@ -25,6 +25,11 @@ def to_sample(request: Any) -> Sample:
     if guide and _is_character_box(guide, np.concatenate(sample.strokes)):
         sample.area = guide
     return sample
+
+
+def to_strokes(request: dict[str, Any]) -> list[list[tuple[Any, ...]]]:
+    """The request's strokes as lists of points, with any empty ones."""
+    return [_points(stroke, number) for number, stroke in enumerate(request["ink"], 1)]
 
 
 def _points(stroke: Any, number: int) -> list[tuple[Any, ...]]:

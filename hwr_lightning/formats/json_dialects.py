@@ -1,14 +1,36 @@
 """What a JSON record can be, told by its keys."""
 
+import re
 from collections import Counter
 from typing import Any
 
 from hwr_lightning.errors import InkError
-from hwr_lightning.formats.source import Source
+from hwr_lightning.formats import input_tools
+from hwr_lightning.formats.json_collections import INK_KEYS, Member
+from hwr_lightning.formats.labels import MAIN_KEYS, OTHER_KEYS, note_unlabelled, quoted
+from hwr_lightning.formats.source import Source, as_name
+from hwr_lightning.formats.unknown_kinds import CONVERT
 from hwr_lightning.ink.sample import Sample, check_area, flip_area
 
 VERSION = 1  # of the native format; a record without "format_version" is of version 1
 HANZI = "Make Me a Hanzi"
+_READ_KEYS = {*INK_KEYS, "writer", "lengths", "context", "area", "format_version"}
+_REQUEST_KEYS = {"ink", "writing_guide", "pre_context", "language", "max_num_results", "max_completions"}
+_NUMBER = re.compile(r"\s*[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?\s*")
+
+
+def member_sample(source: Source, member: Member) -> Sample:
+    """The sample of one record. A label of its own comes before the key that it stands under."""
+    record = member.record
+    sample = _request(source, record) if member.is_request else to_sample(source, record)
+    if member.label is not None:
+        source.dialect = "JSON keyed by label"
+        sample.label = sample.label or as_name(member.label, "label")
+    if sample.label is None:
+        known = _REQUEST_KEYS if member.is_request else _READ_KEYS
+        keys = record if isinstance(record, dict) else {}
+        note_unlabelled(source, [key for key, value in keys.items() if key not in known and value is not None], "keys")
+    return sample
 
 
 def to_sample(source: Source, record: Any) -> Sample:
@@ -17,13 +39,55 @@ def to_sample(source: Source, record: Any) -> Sample:
     for key, reader in (("medians", _hanzi), ("strokes", _native), ("drawing", _quickdraw)):
         if isinstance(record, dict) and key in record:
             return reader(source, record)
+    if isinstance(record, dict) and record:
+        raise InkError(f'this is JSON with the keys {quoted(record)}, but no "strokes"; {CONVERT}')
     raise InkError('expected an object with "strokes"')
+
+
+def _label(source: Source, record: dict[str, Any], first: tuple[str, ...] = ()) -> Any:
+    """What the user's key holds, or else the first of the usual ones, in any case. `first` are a dialect's own."""
+    if source.options.label_from:
+        return None
+    if source.options.label_key:
+        return record.get(source.options.label_key)
+    for key in (*first, *MAIN_KEYS):
+        if record.get(key) is not None:
+            return record[key]
+    texts = {key.lower(): value for key, value in record.items() if isinstance(value, str) and value.strip()}
+    return next((texts[key] for key in (*MAIN_KEYS, *OTHER_KEYS) if key in texts), None)
+
+
+def _sample(source: Source, strokes: Any, label: Any, writer: Any = None, y_up: bool = False) -> Sample:
+    """Numbers written as strings are looked for only on failure, which keeps ordinary files fast."""
+    try:
+        return source.sample(strokes, label, writer, y_up)
+    except InkError:
+        return source.sample(_unquoted(strokes, depth=3), label, writer, y_up)
+
+
+def _unquoted(value: Any, depth: int = 0) -> Any:
+    """With numbers in place of the strings that spell them, `depth` lists down. The rest is left to the checks."""
+    if depth and isinstance(value, list | tuple):
+        return [_unquoted(item, depth - 1) for item in value]
+    if not depth and isinstance(value, str) and _NUMBER.fullmatch(value):
+        return float(value.strip())
+    return value
+
+
+def _request(source: Source, request: Any) -> Sample:
+    source.dialect = "Google Input Tools"
+    hints = input_tools.to_sample(request)
+    sample = source.sample(input_tools.to_strokes(request), _label(source, request))
+    sample.context = hints.context
+    sample.area = flip_area(hints.area) if hints.area and source.flips(y_up=False) else hints.area
+    return sample
 
 
 def _hanzi(source: Source, record: dict[str, Any]) -> Sample:
     """`medians` are the strokes; `strokes` are outlines for a font. A file of one character is named after it."""
     source.dialect = HANZI
-    return source.sample(record["medians"], record.get("character", source.entry.path.stem), y_up=True)
+    label = _label(source, record) if source.options.label_key else record.get("character", source.entry.path.stem)
+    return _sample(source, record["medians"], label, y_up=True)
 
 
 def _quickdraw(source: Source, record: dict[str, Any]) -> Sample:
@@ -32,7 +96,7 @@ def _quickdraw(source: Source, record: dict[str, Any]) -> Sample:
         strokes = [list(zip(*stroke, strict=True)) for stroke in record["drawing"]]
     except (TypeError, ValueError):
         raise InkError("a QuickDraw stroke is [xs, ys] or [xs, ys, times], all of one length") from None
-    return source.sample(strokes, record.get("word"))
+    return _sample(source, strokes, _label(source, record, first=("word",)))
 
 
 def _native(source: Source, record: dict[str, Any]) -> Sample:
@@ -44,8 +108,7 @@ def _native(source: Source, record: dict[str, Any]) -> Sample:
         if any(isinstance(stroke, list) and stroke and isinstance(stroke[0], dict) for stroke in strokes):
             source.dialect = "browser capture"
             strokes = _captured(strokes, source.log.notes)
-    label = next((record[key] for key in ("label", "text", "char") if record.get(key) is not None), None)
-    sample = source.sample(strokes, label, record.get("writer"))
+    sample = _sample(source, strokes, _label(source, record), record.get("writer"))
     if (lengths := record.get("lengths")) is not None:
         if not (
             isinstance(lengths, list)
@@ -56,7 +119,7 @@ def _native(source: Source, record: dict[str, Any]) -> Sample:
         sample.lengths = lengths
     sample.context = _context(record.get("context"))
     if record.get("area") is not None:
-        area = check_area(record["area"])
+        area = check_area(_unquoted(record["area"], depth=1))
         sample.area = flip_area(area) if source.flips(y_up=False) else area
     return sample
 
@@ -90,5 +153,6 @@ def _captured(strokes: list[Any], notes: Counter[str]) -> list[Any]:
 
 
 def _point(point: dict[str, Any]) -> list[Any]:
-    times = [point[key] for key in ("t", "time", "timestamp", "timeStamp") if isinstance(point.get(key), int | float)]
-    return [point.get("x"), point.get("y"), *times[:1]]
+    stated = [_unquoted(point[key]) for key in ("t", "time", "timestamp", "timeStamp") if key in point]
+    times = [time for time in stated if isinstance(time, int | float)]
+    return [_unquoted(point.get("x")), _unquoted(point.get("y")), *times[:1]]

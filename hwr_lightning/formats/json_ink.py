@@ -10,15 +10,21 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from hwr_lightning.errors import InkError
-from hwr_lightning.formats.json_dialects import to_sample
+from hwr_lightning.formats.json_collections import is_collection, members
+from hwr_lightning.formats.json_dialects import member_sample
 from hwr_lightning.formats.source import Format, Source
 from hwr_lightning.ink.sample import Sample
 
+_INK_KEY = re.compile(r'"(strokes|drawing|medians)"\s*:|"ink"\s*:\s*\[\s*\[')
+_LABEL_KEY_FIRST = re.compile(r'\{\s*"(.|[^"]{0,20}([^\0-\x7f]|\\u)[^"]{0,60})"\s*:\s*\[\s*\[\s*[\[{]')
+
 
 def read(source: Source) -> Iterator[Sample]:
-    for place, record in records(source):
-        with source.record(place):
-            yield to_sample(source, record)
+    source.detect_encoding()
+    for place, value in records(source):
+        for member in members(value):
+            with source.record(place + member.place):
+                yield member_sample(source, member)
 
 
 def records(source: Source) -> Iterator[tuple[str, Any]]:
@@ -43,7 +49,8 @@ def _is_one_per_line(source: Source) -> bool:
 
 def _parse(text: str, whole_file: bool) -> Any:
     try:
-        return json.loads(text)
+        value = json.loads(text)
+        pairs = json.loads(text, object_pairs_hook=list) if is_collection(value) else []
     except json.JSONDecodeError as error:
         line = f"line {error.lineno}: " if whole_file else ""
         raise InkError(f"{line}damaged JSON at column {error.colno}: {error.msg.removesuffix(' at')}") from None
@@ -51,6 +58,10 @@ def _parse(text: str, whole_file: bool) -> Any:
         raise InkError("JSON is nested too deeply") from None
     except ValueError:
         raise InkError("a number has too many digits") from None
+    if pairs and len(pairs) > len(value):  # the parser keeps only the last, which would lose samples
+        ((key, _),) = Counter(key for key, _ in pairs).most_common(1)
+        raise InkError(f"the key {key!r:.30} occurs twice; put its samples in one list")
+    return value
 
 
 def write(samples: Iterable[Sample], file: BinaryIO, losses: Counter[str] | None = None) -> None:
@@ -87,7 +98,8 @@ def _matches(source: Source) -> bool:
     if source.entry.named or source.entry.path.suffix.lower() in FORMAT.suffixes:
         return re.match(r"\{|\[\s*[\[{\]]", source.text_head) is not None
     # Folders also hold JSON that has nothing to do with ink.
-    return re.match(r'[\[{].*"(strokes|drawing|medians)"\s*:', source.text_head, re.DOTALL) is not None
+    head = source.text_head
+    return head.startswith(("[", "{")) and bool(_INK_KEY.search(head) or _LABEL_KEY_FIRST.match(head))
 
 
 FORMAT = Format("JSON", _matches, read, (".jsonl", ".ndjson"))

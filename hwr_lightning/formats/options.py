@@ -5,7 +5,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import Literal
 
-from pydantic import field_validator
+from pydantic import ValidationInfo, field_validator
 
 from hwr_lightning.settings import Settings
 
@@ -16,6 +16,7 @@ class ReadOptions(Settings):
     """encoding: for text that does not mark its own. y_axis: which way y points in the files, if not as their
     format says. skip_bad: count damaged records and go on. writer_from: name writers after files or folders.
     level: which UNIPEN segments are the samples; "line" also picks the outermost labels of InkML.
+    label_key: the JSON key or CSV column of the label. label_from: label samples after their files or folders.
     """
 
     encoding: str | None = None
@@ -23,6 +24,15 @@ class ReadOptions(Settings):
     level: str | None = None
     skip_bad: bool = False
     writer_from: Literal["file", "folder"] | None = None
+    label_key: str | None = None
+    label_from: Literal["file", "folder"] | None = None
+
+    @field_validator("label_from")
+    @classmethod
+    def _one_source_of_labels(cls, value: str | None, info: ValidationInfo) -> str | None:
+        if value and info.data.get("label_key"):
+            raise ValueError("label_key also says where the labels are; give only one of the two")
+        return value
 
     @field_validator("encoding")
     @classmethod

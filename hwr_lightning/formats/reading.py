@@ -16,10 +16,12 @@ from hwr_lightning.formats import (
     tegaki,
     tomoe,
     unipen,
+    unknown_kinds,
     wptt,
     zinnia,
 )
 from hwr_lightning.formats.containers import on_disk, unwrap
+from hwr_lightning.formats.labels import labelled_by_path
 from hwr_lightning.formats.options import ReadLog, ReadOptions
 from hwr_lightning.formats.paths import Paths, expand
 from hwr_lightning.formats.source import Block, Format, Source
@@ -38,7 +40,8 @@ Item = TypeVar("Item")
 def read_ink(path: Paths, **options: Any) -> list[Sample]:
     """All samples in a file, an archive, a folder, a glob, or a list of those.
 
-    Options: encoding="shift_jis", y_axis="up" or "down", skip_bad=True, writer_from="file" or "folder", level="WORD".
+    Options: encoding="shift_jis", y_axis="up" or "down", skip_bad=True, writer_from="file" or "folder", level="WORD",
+    label_key="answer", label_from="file" or "folder".
     Raises InkError. Whatever is passed over is logged as a warning.
     """
     return list(iter_ink(path, **options))
@@ -54,16 +57,23 @@ def iter_ink(path: Paths, **options: Any) -> Iterator[Sample]:
 
 def read_samples(paths: Paths, options: ReadOptions, log: ReadLog) -> Iterator[Sample]:
     """Samples one at a time; what is passed over goes into `log`."""
-    return _read(paths, options, log, lambda form, source: form.read(source))
+    return _read(paths, options, log, _samples)
 
 
 def read_blocks(paths: Paths, options: ReadOptions, log: ReadLog) -> Iterator[Block]:
     """Samples in bulk. Every sample must have a label."""
 
     def blocks(form: Format, source: Source) -> Iterator[Block]:
-        return form.read_blocks(source) if form.read_blocks else _gather(form.read(source), source)
+        if form.read_blocks and not options.label_from:
+            return form.read_blocks(source)
+        return _gather(_samples(form, source), source)
 
     return _read(paths, options, log, blocks)
+
+
+def _samples(form: Format, source: Source) -> Iterator[Sample]:
+    samples = form.read(source)
+    return labelled_by_path(samples, source) if source.options.label_from else samples
 
 
 def _read(
@@ -88,17 +98,25 @@ def _read(
             except InkError as error:
                 fail(f"{entry.name}: {error}")
     if not found:
-        raise InkError("; ".join([f"{', '.join(map(str, given))}: no ink found", *log.messages()[:2]]))
+        reasons = log.messages()[:2]
+        if any(name.lower().endswith(unknown_kinds.PICTURE_SUFFIXES) for name in log.ignored_files):
+            reasons.append(unknown_kinds.NOT_PICTURES)
+        if any(name.endswith("/xl/workbook.xml") for name in log.ignored_files):
+            reasons = ["this is an Excel workbook; save its table of points as CSV"]
+        raise InkError("; ".join([f"{', '.join(map(str, given))}: no ink found", *reasons]))
 
 
 def _detect(source: Source) -> Format | None:
-    for form in FORMATS:
+    other_kind = unknown_kinds.by_signature(source)
+    for form in () if other_kind else FORMATS:
         if form.matches(source):
             return form
     suffix = source.entry.path.suffix.lower()
     if source.entry.named or any(suffix in form.suffixes for form in FORMATS):
         if not source.text_head:
             raise InkError("the file is empty")
+        if message := other_kind or unknown_kinds.by_text(source):
+            raise InkError(message)
         names = ", ".join(module.FORMAT.name for module in _MODULES)
         raise InkError(f"offset 0: damaged, or not in a known ink format ({names}); it begins {source.head[:24]!r}")
     source.log.ignored_files.append(source.entry.name)
@@ -111,7 +129,8 @@ def _gather(samples: Iterator[Sample], source: Source) -> Iterator[Block]:
     try:
         for sample in samples:
             if sample.label is None:
-                source.reject(sample.origin.removeprefix(f"{source.entry.name}: "), "the sample has no label")
+                place = sample.origin.removeprefix(f"{source.entry.name}: ")
+                source.reject(place, f"the sample has no label{source.label_advice}")
                 continue
             group.append(sample)
             if (points := points + sum(map(len, sample.strokes))) > _BLOCK_POINTS:

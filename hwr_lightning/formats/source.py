@@ -11,6 +11,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from hwr_lightning.errors import InkError
+from hwr_lightning.formats import legacy_encodings
 from hwr_lightning.formats.containers import MAX_DOCUMENT, Entry
 from hwr_lightning.formats.options import ReadLog, ReadOptions
 from hwr_lightning.ink.batch import InkBatch
@@ -56,6 +57,7 @@ class Source:
         self.entry, self.options, self.log = entry, options, log
         self.default_encoding = "utf-8"
         self.dialect: str | None = None  # a reader may name the format more closely
+        self.label_advice = ""  # where the label of the latest sample may be, if it has none
         self._place = ""
 
     @cached_property
@@ -87,6 +89,26 @@ class Source:
             except ValueError:
                 raise InkError(f"line 1: unknown encoding {declared[1].decode()!r}; name it with --encoding") from None
         return self.default_encoding
+
+    def detect_encoding(self) -> None:
+        """Take unmarked text as Shift-JIS or GBK if its bytes leave no real doubt, and say so."""
+        if self.options.encoding or self.encoding != "utf-8" or self.head.startswith(codecs.BOM_UTF8):
+            return
+        try:
+            with self.entry.open() as stream:
+                words = legacy_encodings.non_ascii_words(stream)
+        except InkError:  # reading will meet the same damage, after the records that precede it
+            return
+        if legacy_encodings.is_utf8(words):
+            if legacy_encodings.may_be_gbk(words):
+                self.log.notes[
+                    "files read as UTF-8 that may be GBK (if their labels are wrong, add --encoding gbk)"
+                ] += 1
+        elif encoding := legacy_encodings.clear_encoding(words):
+            self.default_encoding = encoding
+            vars(self).pop("text_head", None)
+            name = legacy_encodings.NAMES[encoding]
+            self.log.notes[f"files read as {name}, judging by their bytes (--encoding overrules this)"] += 1
 
     def lines(self) -> Iterator[tuple[int, str]]:
         """(number, text without surrounding blanks) of each line that is not blank."""
@@ -148,13 +170,14 @@ class Source:
 
     def sample(self, strokes: Any, label: Any = None, writer: Any = None, y_up: bool = False) -> Sample:
         """The checked sample of the current record. y_up: what the format says, which the user may overrule."""
+        empty = 0
         if isinstance(strokes, list):
             inked = [stroke for stroke in strokes if not (isinstance(stroke, list) and not stroke)]
-            if len(inked) < len(strokes):
-                self.log.notes["strokes without points left out"] += len(strokes) - len(inked)
-            strokes = inked
+            strokes, empty = inked, len(strokes) - len(inked)
         origin = f"{self.entry.name}: {self._place}"
         sample = make_sample(strokes, as_name(label, "label"), self.writer(as_name(writer, "writer")), origin)
+        if empty:
+            self.log.notes["strokes without points left out"] += empty
         if self.flips(y_up):
             for stroke in sample.strokes:
                 stroke[:, 1] = 0.0 - stroke[:, 1]
