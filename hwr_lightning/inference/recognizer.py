@@ -12,8 +12,9 @@ import numpy as np
 from hwr_lightning.errors import ConfigError, ModelError, abridge
 from hwr_lightning.inference.array_engine import ArrayEngine, open_without_torch
 from hwr_lightning.inference.devices import check_device, is_cpu
-from hwr_lightning.inference.engine import Engine, OnnxEngine, is_onnx
+from hwr_lightning.inference.engine import Engine, is_onnx
 from hwr_lightning.inference.hints import Evidence, Hint, check_context, check_weight, hints_for_each
+from hwr_lightning.inference.onnx_ink_engine import open_onnx
 from hwr_lightning.inference.ranking import best_classes, floors, has_finite_best
 from hwr_lightning.ink.batch import InkBatch, pack
 from hwr_lightning.ink.sample import Strokes
@@ -92,7 +93,7 @@ class Recognizer:
         if is_onnx(Path(path)):
             if not is_cpu(device):
                 raise ConfigError(f"{path}: an ONNX file runs only on the CPU; use the .hwr file for {device!s:.40}")
-            return cls(OnnxEngine(Path(path)), prior_weight)
+            return cls(open_onnx(Path(path)), prior_weight)
         device = check_device(device)
         if is_cpu(device) and (engine := open_without_torch(Path(path))):
             return cls(engine, prior_weight)

@@ -1,3 +1,4 @@
+import json
 import re
 import sys
 from functools import cache
@@ -12,7 +13,6 @@ from hwr_lightning import ModelError, Recognizer
 from hwr_lightning.features.featurizer import Featurizer
 from hwr_lightning.inference.model_file import load_model, save_model
 from hwr_lightning.inference.onnx_ink import export_ink_onnx
-from hwr_lightning.inference.onnx_ink_engine import open_onnx
 from hwr_lightning.inference.onnx_tables import aliases
 from tests.inference.onnx_reference import Reference
 from tests.support import BOX, CLASSES, CROSS, LOOK_ALIKES, hwr, refused, standard, synthetic
@@ -109,7 +109,7 @@ def few_candidates(look_alikes_file, tmp_path_factory):
 )
 def test_the_manual_suffices_for_the_hints(few_candidates, exported, hints):
     recognizer, path = Recognizer.load(few_candidates), exported(few_candidates)
-    reference, from_onnx = Reference(path), Recognizer(open_onnx(path))
+    reference, from_onnx = Reference(path), Recognizer.load(path)
     for strokes in [*map(standard, LOOK_ALIKES[:9:2]), [*standard("力"), [[9, 9]]], SCRIBBLE]:
         expected, found = dict(recognizer.recognize(strokes, 2, **hints)), reference.recognize(strokes, **hints)
         assert {label: found[label] for label in expected} == pytest.approx(expected, abs=1e-3)
@@ -164,7 +164,7 @@ def test_what_cannot_be_exported_is_refused(model_file, tmp_path, monkeypatch):
 
 
 def test_opening_tells_the_files_apart_and_names_their_faults(model_file, exported, tmp_path):
-    assert "inputs" in open_onnx(STORED / "v1/mqdf.onnx").description
+    assert "inputs" in Recognizer.load(STORED / "v1/mqdf.onnx").engine.description
     content = exported(model_file).read_bytes()
     for data, cause in (
         (content[:-99], "truncated"),
@@ -175,4 +175,12 @@ def test_opening_tells_the_files_apart_and_names_their_faults(model_file, export
     ):
         (tmp_path / "bad.onnx").write_bytes(data)
         with pytest.raises(ModelError, match=rf"bad\.onnx: .*{cause}"):
-            open_onnx(tmp_path / "bad.onnx")
+            Recognizer.load(tmp_path / "bad.onnx")
+
+
+def test_predict_takes_the_file(model_file, exported, tmp_path):
+    (tmp_path / "cross.jsonl").write_text(json.dumps({"strokes": CROSS}))
+    from_onnx, from_hwr = (
+        hwr("predict", path, tmp_path / "cross.jsonl", "--json") for path in (exported(model_file), model_file)
+    )
+    assert json.loads(from_onnx.out)["candidates"][0]["label"] == json.loads(from_hwr.out)["candidates"][0]["label"]

@@ -12,8 +12,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from hwr_lightning.methods.compact import kernels
-
-SIGNED = 128  # the zero point of values that may be negative. After a ReLU it is 0, so that clamping is the ReLU.
+from hwr_lightning.methods.compact.arrays import SIGNED
 
 
 class Quantized(NamedTuple):

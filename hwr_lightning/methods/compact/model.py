@@ -5,7 +5,6 @@ from typing import cast
 
 import numpy as np
 import torch
-from pydantic import Field, PositiveInt
 from torch import Tensor, nn
 
 from hwr_lightning.core.scorer import Inputs, Scorer
@@ -13,15 +12,8 @@ from hwr_lightning.errors import ModelError
 from hwr_lightning.features.direction_maps import DirectionMaps
 from hwr_lightning.features.featurizer import Featurizer
 from hwr_lightning.methods.compact import kernels
-from hwr_lightning.methods.compact.layers import SIGNED, IntegerConvolution, IntegerOutput, IntegerStage, Quantized
-from hwr_lightning.settings import Settings
-
-
-class IntegerNetworkSettings(Settings):
-    """See conf/model/compact.yaml for each key."""
-
-    residual_widths: list[PositiveInt] = Field([64, 128], min_length=1, max_length=64)
-    residual_units: PositiveInt = 320
+from hwr_lightning.methods.compact.arrays import SIGNED, IntegerNetworkSettings
+from hwr_lightning.methods.compact.layers import IntegerConvolution, IntegerOutput, IntegerStage, Quantized
 
 
 class IntegerNetwork(Scorer):
