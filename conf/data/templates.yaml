@@ -8,3 +8,6 @@ classes: default        # default, jis1, all, another set in docs/data.md, a fil
 samples_per_class: 200  # in each epoch
 val_samples: 13000
 val_writers: 101
+text_samples: 0         # further samples in each epoch, shared among the classes by their frequency in running text
+text: null              # plain text to count those frequencies in. null: those of data.language
+encoding: null          # of that text, if it does not mark its own

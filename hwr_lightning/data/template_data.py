@@ -3,12 +3,14 @@
 from collections.abc import Sequence
 
 import numpy as np
-from pydantic import PositiveInt
+from pydantic import NonNegativeInt, PositiveInt
 
 from hwr_lightning.data.classes import choose_classes
 from hwr_lightning.data.module import DataSettings, InkData
+from hwr_lightning.data.running_text import apportion, count_characters, frequencies_of
 from hwr_lightning.data.synthetic import SyntheticInk
 from hwr_lightning.errors import ConfigError, abridge
+from hwr_lightning.language.default import default_credits, default_frequencies
 from hwr_lightning.synthesis.writers import WRITERS, Cohort, WriterPool
 
 _SIMPLE = 8  # a character with fewer strokes counts as simple
@@ -21,12 +23,16 @@ class TemplateSettings(DataSettings):
     classes: str | list[str] = "default"
     samples_per_class: PositiveInt = 200
     val_writers: PositiveInt = 101
+    text_samples: NonNegativeInt = 0
+    text: str | None = None
+    encoding: str | None = None
 
 
 class TemplateData(InkData):
     """Every epoch has new writers, and validation has writers of its own."""
 
     settings_type = TemplateSettings
+    settings: TemplateSettings
 
     def __init__(self, settings: TemplateSettings, seed: int, known_labels: Sequence[str] = ()) -> None:
         super().__init__(settings, seed, known_labels)
@@ -45,10 +51,32 @@ class TemplateData(InkData):
         weights[wanted] = (_SIMPLE / np.diff(book.ink.samples)[book.first[:-1][wanted]]).clip(1, settings.simple_weight)
         handwritten = np.array([len(self.handwritten(label)) if label in available else 0 for label in self.labels])
         weights = np.maximum(weights, wanted * (1 + _PER_ALLOGRAPH * handwritten).clip(1, settings.allograph_weight))
-        self.train = SyntheticInk(book, (weights * settings.samples_per_class).round().astype(int), writers)
-        per_class = min(settings.val_samples // wanted.sum(), settings.val_writers)
-        if per_class == 0:  # an even spread of the classes
-            per_class = np.diff(wanted.cumsum() * settings.val_samples // wanted.sum(), prepend=0)
+        counts = (weights * settings.samples_per_class).round().astype(int) + self._text_counts(wanted)
+        self.train = SyntheticInk(book, counts, writers)
+        val_counts = apportion(settings.val_samples, counts) if settings.text_samples else self._even_val_counts(wanted)
         writers = WriterPool(settings.style, seed, Cohort.VAL, settings.val_writers)
-        self.val = SyntheticInk(book, wanted * per_class, writers)
+        self.val = SyntheticInk(book, val_counts, writers)
         self.descriptions["val"] = "synthetic ink by unseen writers"
+
+    def _text_counts(self, wanted: np.ndarray) -> np.ndarray:
+        """Each class's part of `text_samples`. wanted: a mask of the classes that have a template."""
+        settings = self.settings
+        if not settings.text_samples:
+            if settings.text is not None:
+                raise ConfigError(f"data.text={settings.text}: no sample is drawn from it; set data.text_samples")
+            return np.zeros(len(wanted), int)
+        if settings.text is None:
+            frequencies = frequencies_of(self.labels, default_frequencies(settings.language))
+            self.credits += default_credits(settings.language)
+        else:
+            frequencies = frequencies_of(self.labels, count_characters(settings.text, settings.encoding))
+        if not frequencies[wanted].any():
+            text = settings.text or f"the default text for data.language={settings.language}"
+            raise ConfigError(f"data.text_samples: {text} has none of the classes in it")
+        return apportion(settings.text_samples, wanted * frequencies)
+
+    def _even_val_counts(self, wanted: np.ndarray) -> np.ndarray:
+        samples, classes = self.settings.val_samples, wanted.sum()
+        if samples < classes:  # an even spread of the classes
+            return np.diff(wanted.cumsum() * samples // classes, prepend=0)
+        return wanted * min(samples // classes, self.settings.val_writers)
