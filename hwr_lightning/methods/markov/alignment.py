@@ -7,6 +7,7 @@ from torch import Tensor
 
 from hwr_lightning.data.loading import IGNORE, Batch
 from hwr_lightning.methods.markov.model import ChainModel, Expanded, Packed, class_scores
+from hwr_lightning.methods.markov.terms import path_scores
 
 
 class Alignment:
@@ -38,6 +39,21 @@ class Alignment:
                 self.model.in_pieces(
                     batch.inputs[self.model.input_kind][counted], batch.targets[counted, None], decoder
                 )
+
+    def add_best_paths(self, batch: Batch) -> None:
+        """`add` with the model's own Viterbi decoder, by the kernel where that applies."""
+        model, counted = self.model, batch.targets != IGNORE
+        frames = batch.inputs[model.input_kind][counted]
+        if not model.is_compiled_for(frames):
+            self.add(batch, lambda piece, rows, _: model.decode(piece, rows))
+            return
+        paths = model.best_paths(frames, batch.targets[counted, None])
+        coefficients, on_path = model.table[paths.rows].requires_grad_(), paths.rows >= 0
+        with torch.enable_grad():
+            scores = path_scores(model.terms(frames), paths, coefficients)
+            total = scores[scores.isfinite()].sum()
+        self.sums.index_add_(0, paths.rows[on_path], torch.autograd.grad(total, coefficients)[0][on_path])
+        self.totals += torch.stack([total.detach(), on_path.sum()])
 
 
 def departures(sums: Tensor) -> Tensor:

@@ -14,6 +14,8 @@ from hwr_lightning.core.scorer import Inputs, Scorer
 from hwr_lightning.errors import ModelError
 from hwr_lightning.features.featurizer import Featurizer
 from hwr_lightning.features.point_sequences import Frame
+from hwr_lightning.methods.markov.kernels import TiledChains
+from hwr_lightning.methods.markov.terms import Paths, Terms, path_scores
 from hwr_lightning.methods.markov.viterbi import IMPOSSIBLE
 from hwr_lightning.settings import Settings
 
@@ -106,6 +108,7 @@ class ChainModel(Reranker):
     """`table` has a row of coefficients for each expanded state. Call `refresh` after changing the pool."""
 
     input_kind: ClassVar[str]
+    compiled = True  # whether the CPU uses kernels.py
     settings: ChainModelSettings
     table: Tensor
     chain_starts: Tensor
@@ -122,6 +125,7 @@ class ChainModel(Reranker):
         self.dictionary = Dictionary(len(labels), settings.sizes)
         self.register_buffer("table", torch.empty(0), persistent=False)
         self.register_buffer("chain_starts", torch.empty(0), persistent=False)
+        self._tiled: TiledChains | None = None
         self.register_load_state_dict_post_hook(_refresh)
 
     @abstractmethod
@@ -132,6 +136,10 @@ class ChainModel(Reranker):
     def decode(self, frames: Tensor, rows: Tensor) -> Tensor:
         """`chain_scores`, for rows (batch, states, columns) of the table: coefficients, 3 transitions, and entry."""
 
+    @abstractmethod
+    def terms(self, frames: Tensor) -> Terms:
+        """What `decode` computes, in the form that the kernel takes."""
+
     @torch.no_grad()
     def refresh(self) -> None:
         expanded = self.dictionary.expand()
@@ -140,7 +148,16 @@ class ChainModel(Reranker):
         entry = self.dictionary.log_priors[expanded.chain].masked_fill(expanded.place > 0, IMPOSSIBLE)
         table = nn.functional.pad(torch.cat([coefficients, torch.stack([*arriving, entry], 1)], 1), (0, 0, 0, 1))
         table[-1, -4:] = IMPOSSIBLE
-        self.table, self.chain_starts = table, expanded.chain_starts
+        self.table, self.chain_starts, self._tiled = table, expanded.chain_starts, None
+
+    def is_compiled_for(self, frames: Tensor) -> bool:
+        return self.compiled and frames.is_cpu and frames.dtype == self.table.dtype == torch.float32
+
+    def best_paths(self, frames: Tensor, candidates: Tensor, trace: bool = True) -> Paths:
+        """By the kernel, for frames that `is_compiled_for` accepts. Without `trace`, only the scores are filled in."""
+        if self._tiled is None:
+            self._tiled = TiledChains.of(self.table, self.dictionary.of_class, self.chain_starts)
+        return self._tiled.best_paths(self.terms(frames), frames[..., Frame.EXISTS].sum(1).long(), candidates, trace)
 
     def pack(self, candidates: Tensor) -> Packed:
         chains = self.dictionary.of_class[candidates].long().flatten(1)
@@ -173,9 +190,13 @@ class ChainModel(Reranker):
         return scores
 
     def score(self, inputs: Inputs, candidates: Tensor) -> Tensor:
-        return self.in_pieces(
-            inputs[self.input_kind], candidates, lambda frames, packed: self.decode(frames, self.gather(packed))
-        )
+        frames = inputs[self.input_kind]
+        if not self.is_compiled_for(frames):
+            return self.in_pieces(frames, candidates, lambda piece, packed: self.decode(piece, self.gather(packed)))
+        if not torch.is_grad_enabled():
+            return self.best_paths(frames, candidates, trace=False).scores
+        paths = self.best_paths(frames, candidates)
+        return path_scores(self.terms(frames), paths, self.table[paths.rows])
 
 
 def class_scores(ending: Tensor, packed: Packed, forward: bool = False) -> Tensor:

@@ -10,6 +10,7 @@ from hwr_lightning.features.featurizer import Featurizer
 from hwr_lightning.features.point_sequences import Frame
 from hwr_lightning.methods.markov import densities
 from hwr_lightning.methods.markov.model import ChainModel, ChainModelSettings, Expanded
+from hwr_lightning.methods.markov.terms import Terms
 from hwr_lightning.methods.markov.viterbi import IMPOSSIBLE, chain_scores
 
 MOMENTS = 5  # x, y, their squares, and 1
@@ -50,16 +51,25 @@ class Mrf(ChainModel):
         pen = torch.stack([self.up.logit(), (1 - self.up).log()], 1)
         return torch.cat([gaussians, pen], 1)[expanded.state], self.log_leaving[expanded.state]
 
-    def decode(self, frames: Tensor, rows: Tensor) -> Tensor:
-        weights, outlier = self.log_weights.exp(), self.settings.outlier
+    def terms(self, frames: Tensor) -> Terms:
         position, move, one = frames[..., Frame.X : Frame.Y + 1], frames[..., Frame.DX : Frame.DY + 1], frames[..., :1]
+        return Terms(
+            unary=torch.cat([position, position.square(), one], -1),
+            binary=torch.cat([move, move.square(), one], -1),
+            pen=torch.cat([frames[..., Frame.UP, None], one], -1),
+            weights=self.log_weights.exp(),
+            penalties=self.penalties,
+            outlier=self.settings.outlier,
+        )
+
+    def decode(self, frames: Tensor, rows: Tensor) -> Tensor:
+        position, move, pen, weights, penalties, outlier = self.terms(frames)
         columns = rows.mT
-        unary = (torch.cat([position, position.square(), one], -1) @ columns[:, :MOMENTS]).clamp_min_(outlier)
-        pen = frames[..., [Frame.UP, Frame.EXISTS]] * weights[TERMS]
-        emissions = torch.baddbmm(unary * weights[0], pen, columns[:, TERMS * MOMENTS : -4])
+        unary = (position @ columns[:, :MOMENTS]).clamp_min_(outlier)
+        emissions = torch.baddbmm(unary * weights[0], pen * weights[TERMS], columns[:, TERMS * MOMENTS : -4])
         by_way = columns[:, MOMENTS : TERMS * MOMENTS].unflatten(1, (3, MOMENTS)).transpose(1, 2).flatten(2)
-        binary = (torch.cat([move, move.square(), one], -1) @ by_way).clamp_min_(outlier).unflatten(2, (3, -1))
-        priors = columns[:, -4:-1] * weights[TERMS + 1 :, None] + self.penalties[:, None]
+        binary = (move @ by_way).clamp_min_(outlier).unflatten(2, (3, -1))
+        priors = columns[:, -4:-1] * weights[TERMS + 1 :, None] + penalties[:, None]
         priors = priors.masked_fill(columns[:, -4:-1] == IMPOSSIBLE, IMPOSSIBLE)  # whatever the weight
         transitions = torch.addcmul(priors[:, None], binary, weights[1:TERMS, None])
         return chain_scores(emissions, transitions, rows[..., -1], frames[..., Frame.EXISTS].sum(1).long())

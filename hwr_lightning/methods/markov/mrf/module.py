@@ -75,7 +75,7 @@ class MrfMethod(GradientMethod):
     def training_step(self, batch: Batch, batch_index: int) -> Tensor:
         if not self.estimating:
             return super().training_step(batch, batch_index)
-        self.alignment.add(batch, lambda frames, rows, _: self.model.decode(frames, rows))
+        self.alignment.add_best_paths(batch)
         return 0 * (self.model.log_weights.sum() + self.model.penalties.sum())  # DDP waits for every gradient
 
     def losses(self, batch: Batch) -> Tensor:

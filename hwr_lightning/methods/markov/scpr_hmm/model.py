@@ -12,6 +12,7 @@ from hwr_lightning.features.featurizer import Featurizer
 from hwr_lightning.features.point_sequences import Frame
 from hwr_lightning.methods.markov import densities
 from hwr_lightning.methods.markov.model import ChainModel, ChainModelSettings, Expanded
+from hwr_lightning.methods.markov.terms import WEIGHTS, Terms
 from hwr_lightning.methods.markov.viterbi import IMPOSSIBLE, SKIP, chain_scores
 
 PIXELS = 128  # the side of the square in which the paper gives its constants
@@ -96,6 +97,11 @@ class ScprHmm(ChainModel):
         if not self.settings.skips:
             leaving[:, SKIP] = IMPOSSIBLE
         return torch.cat([linear, rest], 1), leaving
+
+    def terms(self, frames: Tensor) -> Terms:
+        """An HMM has only the unary term, and weighs nothing."""
+        none, weights, penalties = frames[..., :0], frames.new_ones(WEIGHTS), frames.new_zeros(3)
+        return Terms(frame_moments(frames), none, none, weights, penalties, self.settings.outlier)
 
     def decode(self, frames: Tensor, rows: Tensor, forward: bool = False, guide: Tensor | None = None) -> Tensor:
         """guide: (batch, frames, states), added to the emissions to force an alignment."""

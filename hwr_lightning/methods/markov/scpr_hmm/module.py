@@ -77,7 +77,9 @@ class ScprHmmMethod(DirectMethod):
 
     def on_train_epoch_start(self) -> None:
         self.alignment, self.expanded = Alignment(self.model), self.model.dictionary.expand()
-        self.alone = (self.model.dictionary.slot_chain.bincount() == 1)[self.expanded.chain]
+        is_one_pattern, of_class = self.model.dictionary.slot_chain.bincount() == 1, self.model.dictionary.of_class
+        self.alone = is_one_pattern[self.expanded.chain]
+        self.is_guided = (is_one_pattern[of_class] & (of_class >= 0)).any(1)
         if self.initialising:
             places = self.places.to(self.device)[self.expanded.state]
             self.guides = torch.nn.functional.pad(places.masked_fill(~self.alone, torch.nan), (0, 1), value=torch.nan)
@@ -92,7 +94,12 @@ class ScprHmmMethod(DirectMethod):
             return self.model.decode(frames, rows, forward, self._guide(frames, packed) if self.initialising else None)
 
         targets = batch.targets.masked_fill(self.is_unseen[batch.targets], IGNORE)
-        self.alignment.add(batch._replace(targets=targets), decode, forward)
+        if forward:
+            self.alignment.add(batch._replace(targets=targets), decode, forward)
+            return
+        guided = self.is_guided[batch.targets] & self.initialising
+        self.alignment.add(batch._replace(targets=targets.masked_fill(~guided, IGNORE)), decode)
+        self.alignment.add_best_paths(batch._replace(targets=targets.masked_fill(guided, IGNORE)))
 
     def _guide(self, frames: Tensor, packed: Packed) -> Tensor:
         """Ties each frame to the state at the same place in the same stroke, if the stroke counts agree."""
