@@ -30,7 +30,7 @@ from hwr_lightning.ink.batch import InkBatch
 from hwr_lightning.ink.clean import clean
 
 FORMAT_VERSION = 1
-_READERS_VERSION = 2  # raised when the same file is read differently, so that its cached store is built again
+_READERS_VERSION = 3  # raised when the same file is read differently, so that its cached store is built again
 _MAGIC = b"HWRPACK\0"
 _ARRAYS = {"points": "<f4", "strokes": "<i8", "samples": "<i8", "labels": "<i4", "writers": "<i4"}
 logger = logging.getLogger(__name__)

@@ -7,12 +7,13 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
 from hwr_lightning.errors import InkError
 from hwr_lightning.formats.paths import is_hidden
+from hwr_lightning.formats.zip_names import UnmarkedNames
 
 MAX_NESTING = 4
 MAX_DOCUMENT = 256 << 20  # for whatever has to be held in memory whole
@@ -87,6 +88,7 @@ class Entry:
     folder: Folder
     named: bool = False  # the user asked for this very file
     file: Path | None = None  # set if it lies on disk as it is
+    unmarked_names: UnmarkedNames = field(default_factory=UnmarkedNames)  # of the zip archives that it lies in
 
     @contextmanager
     def open(self) -> Iterator[io.BufferedReader]:
@@ -137,6 +139,7 @@ class _ZipFolder(Folder):
     archive: zipfile.ZipFile
     members: dict[PurePosixPath, zipfile.ZipInfo]
     path: PurePosixPath
+    unmarked_names: UnmarkedNames
 
     def names(self) -> list[str]:
         return sorted(path.name for path in self.members if path.parent == self.path)
@@ -151,7 +154,8 @@ class _ZipFolder(Folder):
             return stack.enter_context(self.archive.open(self.members[path]))
 
         outer, folder = self.container, replace(self, path=path.parent)
-        return Entry(f"{outer.name}/{path}", outer.path.with_suffix("") / path, opener, outer.budget, folder)
+        name, whole_path = f"{outer.name}/{path}", outer.path.with_suffix("") / path
+        return Entry(name, whole_path, opener, outer.budget, folder, unmarked_names=self.unmarked_names)
 
 
 def on_disk(file: Path, named: bool = False) -> Entry:
@@ -208,6 +212,6 @@ def _open_zip(entry: Entry) -> tuple[zipfile.ZipFile, list[Entry]]:
     members = {PurePosixPath(info.filename): info for info in infos}
     if len(members) < len(infos):
         raise InkError("the zip archive has two files of one name")
-    root = _ZipFolder(entry, archive, members, PurePosixPath())
+    root = _ZipFolder(entry, archive, members, PurePosixPath(), UnmarkedNames(infos, entry.unmarked_names))
     visible = [path for path in sorted(members) if not any(is_hidden(part) and part != ".." for part in path.parts)]
     return archive, [root.entry(path) for path in visible]

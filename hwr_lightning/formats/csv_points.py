@@ -94,11 +94,13 @@ def read(source: Source) -> Iterator[Sample]:
     layout = _layout(source)
     if layout is None:
         raise InkError(f"line 1: no header in {source.encoding} text; name its encoding with --encoding")
+    _check_label_key(layout, source.options.label_key)
     titles = zip(layout.header or [], layout.columns, strict=False)
     unused = [title.strip() for title, name in titles if title.strip() and name not in _COLUMNS]
     for name in _COLUMNS:
         if layout.columns.count(name) > 1:
-            raise InkError(f"line 1: two columns give the {name}")
+            advice = "; choose one with --label-key" if name == "label" else ""
+            raise InkError(f"line 1: two columns give the {name}{advice}")
     mark, seen = _decimal_mark(source, layout), set()
     for key, group in groupby(_rows(source, layout), lambda row: row[1].get("sample", "")):
         rows = list(group)
@@ -117,6 +119,15 @@ def read(source: Source) -> Iterator[Sample]:
             if sample.label is None:
                 note_unlabelled(source, unused, "columns")
             yield sample
+
+
+def _check_label_key(layout: _Layout, label_key: str | None) -> None:
+    if not label_key:
+        return
+    if layout.header is None:
+        raise InkError(f"line 1: the table has no header, so it has no column {label_key!r:.40}")
+    if "label" not in layout.columns and _column(label_key) in _NEEDED:
+        raise InkError(f"line 1: the column {label_key!r:.40} is part of the ink; copy it to a column named label")
 
 
 def _constant(rows: list[Row], column: str) -> str | None:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from hwr_lightning.errors import InkError
+from hwr_lightning.formats.json_numbers import unquoted, unquoted_strokes
 from hwr_lightning.ink.sample import Area, Sample, check_area, make_sample
 
 _MOST_ASPECT = 4 / 3  # a longer guide has room for more than one character
@@ -27,9 +28,9 @@ def to_sample(request: Any) -> Sample:
     return sample
 
 
-def to_strokes(request: dict[str, Any]) -> list[list[tuple[Any, ...]]]:
+def to_strokes(request: dict[str, Any]) -> list[Any]:
     """The request's strokes as lists of points, with any empty ones."""
-    return [_points(stroke, number) for number, stroke in enumerate(request["ink"], 1)]
+    return unquoted_strokes([_points(stroke, number) for number, stroke in enumerate(request["ink"], 1)])
 
 
 def _points(stroke: Any, number: int) -> list[tuple[Any, ...]]:
@@ -41,15 +42,7 @@ def _points(stroke: Any, number: int) -> list[tuple[Any, ...]]:
     lengths = [len(row) for row in stroke]
     if len(set(lengths)) > 1:
         raise InkError(f"stroke {number}: xs, ys and any times must be of one length, not {lengths}")
-    return list(zip(*(map(_unquoted, row) for row in stroke), strict=True))
-
-
-def _unquoted(value: Any) -> Any:
-    """Scripts often send a number as text, from `toFixed` or an HTML attribute. Anything else is left to the checks."""
-    try:
-        return float(value) if isinstance(value, str) else value
-    except ValueError:
-        return value
+    return list(zip(*stroke, strict=True))
 
 
 def _guide(guide: Any) -> Area | None:
@@ -58,11 +51,11 @@ def _guide(guide: Any) -> Area | None:
         return None
     if not isinstance(guide, dict):
         raise InkError(f"writing_guide must be an object, not {guide!r:.40}")
-    sides = [guide.get("writing_area_width"), guide.get("writing_area_height")]
+    sides = [unquoted(guide.get(key)) for key in ("writing_area_width", "writing_area_height")]
     if not all(sides):
         return None
     try:
-        return check_area([0, 0, *map(_unquoted, sides)])
+        return check_area([0, 0, *sides])
     except InkError:
         raise InkError(f"writing_guide: the width and the height must be positive numbers, not {sides!r:.40}") from None
 

@@ -1,9 +1,13 @@
 """Where labels come from: the usual keys and columns, or the names of files and folders."""
 
+import os
 import posixpath
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
 from pathlib import PurePosixPath
 
+from hwr_lightning.errors import InkError
+from hwr_lightning.formats import legacy_encodings
 from hwr_lightning.formats.source import Source, as_name
 from hwr_lightning.ink.sample import Sample
 
@@ -11,35 +15,71 @@ MAIN_KEYS = ("label", "text", "char")
 # Tried in order after the main keys. They count only if they hold text, since a number there may be a code point.
 OTHER_KEYS = (
     *("character", "kanji", "hanzi", "kana", "letter", "symbol", "glyph"),
-    *("truth", "ground_truth", "transcript", "transcription", "word"),
+    *("truth", "ground_truth", "groundtruth", "transcript", "transcription", "word"),
+    *("ラベル", "标签", "文字", "字符", "漢字", "汉字", "字"),
 )
-_LISTED = 8
+KEYS_LISTED = 8
+_MOST_NOTES = 20  # every record may have keys of its own
+_CHOOSE = "choose one with --label-key, or data.label_key in training"
 
 
 def quoted(keys: Iterable[str]) -> str:
     """The first few keys, for a message."""
-    keys = list(keys)
-    return ", ".join(f"{key!r:.30}" for key in keys[:_LISTED]) + (", ..." if len(keys) > _LISTED else "")
+    first = list(islice(keys, KEYS_LISTED + 1))
+    return ", ".join(f"{key!r:.30}" for key in first[:KEYS_LISTED]) + (", ..." if len(first) > KEYS_LISTED else "")
 
 
-def note_unlabelled(source: Source, unused: list[str], what: str) -> None:
-    """Count a sample without a label, if the label may be in one of its `unused` keys or columns."""
+def note(source: Source, subject: str, detail: str) -> None:
+    """Count one case in the log, with its detail unless the log is already long."""
+    notes = source.log.notes
+    notes[subject + detail if subject + detail in notes or len(notes) < _MOST_NOTES else subject] += 1
+
+
+def note_passed_over(source: Source, subject: str, unused: Sequence[str], what: str) -> str:
+    """Count a sample whose label may be in one of its `unused` keys or columns. Returns the advice that was logged."""
     wanted = source.options.label_key
-    source.label_advice = ""
     if source.options.label_from or not (unused or wanted):
-        return
+        return ""
     facts = [f"nothing under {wanted!r}"] if wanted else []
-    facts += [f"{what} passed over: {quoted(unused)}"] if unused else []
-    source.label_advice = f" ({'; '.join(facts)}; choose one with --label-key, or data.label_key in training)"
-    source.log.notes[f"samples without a label{source.label_advice}"] += 1
+    facts += [f"{what} passed over: {quoted(unused)}", _CHOOSE] if unused else []
+    advice = f" ({'; '.join(facts)})"
+    note(source, subject, advice)
+    return advice
+
+
+def note_unlabelled(source: Source, unused: Sequence[str], what: str) -> None:
+    source.label_advice = note_passed_over(source, "samples without a label", unused, what)
 
 
 def labelled_by_path(samples: Iterable[Sample], source: Source) -> Iterator[Sample]:
     """The samples, each with the name of its file or folder in place of any label of its own."""
     path = PurePosixPath(posixpath.normpath(source.entry.path))
-    label = as_name(path.stem if source.options.label_from == "file" else path.parent.name, "label")
+    name = path.stem if source.options.label_from == "file" else path.parent.name
+    label = as_name(_decoded(name, source), "label")
     for sample in samples:
         if sample.label != label:
             sample.lengths = None  # they were those of the other label's characters
         sample.label = label
         yield sample
+
+
+def _decoded(name: str, source: Source) -> str:
+    """The name as its maker saw it. Zip archives, and the folders unpacked from them, keep legacy encodings."""
+    unmarked = source.entry.unmarked_names
+    if name in unmarked.stored:
+        stored, shown = unmarked.stored[name], unmarked.encoding
+    elif any("\udc80" <= character <= "\udcff" for character in name):  # bytes that the file system could not decode
+        stored, shown = os.fsencode(name), None
+    else:
+        return name
+
+    encoding = shown if shown == "utf-8" else source.options.encoding or shown
+    if encoding in legacy_encodings.NAMES and not source.options.encoding:
+        source.log.notes[f"file names read as {legacy_encodings.NAMES[encoding]}, {legacy_encodings.JUDGED}"] += 1
+    try:
+        return stored.decode(encoding or "ascii")
+    except UnicodeError:
+        raise InkError(
+            f"the name of its {source.options.label_from} is not {encoding or 'utf-8'} text; name its encoding with "
+            "--encoding (data.encoding in training), such as shift_jis or gbk"
+        ) from None

@@ -11,6 +11,7 @@ from collections.abc import Callable
 from typing import IO, NamedTuple
 
 NAMES = {"cp932": "Shift-JIS", "gb18030": "GBK"}  # the encodings that may be chosen; the rest only compete
+JUDGED = "judging by their bytes (--encoding overrules this)"
 
 _LEAST_ODDS = 300
 _MOST_WORDS = 20_000
@@ -71,8 +72,13 @@ _TIERS = {
 }
 
 
+def words_in(data: bytes) -> set[bytes]:
+    """The distinct runs of bytes beyond ASCII."""
+    return set() if data.isascii() else set(_WORD.findall(data))
+
+
 def non_ascii_words(stream: IO[bytes]) -> set[bytes]:
-    """The distinct runs of bytes beyond ASCII. There are none if the file shows Chinese or Japanese in UTF-8."""
+    """The words of a file. There are none if the file shows Chinese or Japanese in UTF-8."""
     words: set[bytes] = set()
     unfinished = b""
     while len(words) < _MOST_WORDS and len(unfinished) < _CHUNK:
@@ -80,7 +86,7 @@ def non_ascii_words(stream: IO[bytes]) -> set[bytes]:
         data = unfinished + more
         finished = data.rstrip(_WORD_BYTES) if more else data
         unfinished = data[len(finished) :]
-        found = set() if finished.isascii() else set(_WORD.findall(finished))
+        found = words_in(finished)
         if any(map(_UTF8_CJK.fullmatch, found)):
             return set()
         words |= found
@@ -112,7 +118,7 @@ def may_be_gbk(words: set[bytes]) -> bool:
     """For words that are valid UTF-8: a few hanzi in GBK are too, and then come out as unusual letters."""
     data = b"".join(words)
     is_unusual = re.search("[\u0250-\u02ff\u0460-\u052f]", data.decode()) is not None
-    return is_unusual and any(character in _FREQUENT_CHINESE for character in _decoded(data, "gb18030"))
+    return is_unusual and bool(_decoded(data, "gb2312"))
 
 
 def _is_mostly_utf8(data: bytes) -> bool:

@@ -108,7 +108,7 @@ class Source:
             self.default_encoding = encoding
             vars(self).pop("text_head", None)
             name = legacy_encodings.NAMES[encoding]
-            self.log.notes[f"files read as {name}, judging by their bytes (--encoding overrules this)"] += 1
+            self.log.notes[f"files read as {name}, {legacy_encodings.JUDGED}"] += 1
 
     def lines(self) -> Iterator[tuple[int, str]]:
         """(number, text without surrounding blanks) of each line that is not blank."""

@@ -55,18 +55,20 @@ def by_text(source: Source) -> str | None:
         return "this is a Git LFS pointer, not the ink itself; run `git lfs pull`"
     if re.match(r"<[?!\w]", text):
         return f"this is XML with the root <{parse_xml(source).tag:.40}>, which is not a known ink format; {CONVERT}"
-    if _is_json_list(text):
-        return f"this is JSON, but its list holds neither samples nor strokes; {CONVERT}"
+    if (text.startswith("[") or source.entry.path.suffix.lower() == ".json") and _is_json(source):
+        return f"this is JSON, but it holds neither samples nor strokes; {CONVERT}"
     first, newline, _ = text.partition("\n")
-    if not newline or "\ufffd" in first:
+    is_prose = source.entry.path.suffix.lower() in (".txt", ".md")
+    if not (newline or is_prose) or "\ufffd" in first:  # a few bytes of a binary file can pass for text
         return None
     if len(columns := re.split("[,;\t]", first)) > 1 and source.entry.path.suffix.lower() in (".csv", ".tsv"):
         return f"this is a table with the columns {quoted(columns)}; ink needs the columns sample, stroke, x and y"
     return f"this is text in no known ink format, beginning {first[:30]!r}; {CONVERT}"
 
 
-def _is_json_list(text: str) -> bool:
+def _is_json(source: Source) -> bool:
     try:
-        return isinstance(json.loads(text), list)
+        json.loads(source.text())
     except (ValueError, RecursionError):
         return False
+    return True

@@ -1,5 +1,8 @@
+import hashlib
+import json
 import os
 import pickle
+import shutil
 import signal
 import subprocess
 import sys
@@ -59,6 +62,30 @@ def test_it_is_built_once_and_again_when_anything_changes(corpus):
     path = opened(corpus).path
     path.write_bytes(path.read_bytes()[:-20])
     assert opened(corpus).ink.size == 50 and len(list(path.parent.glob("*.pack"))) == 1
+
+
+def test_each_source_of_labels_has_its_own_store(tmp_path):
+    (tmp_path / "口").mkdir()
+    (tmp_path / "口/山.json").write_text('{"label": "一", "answer": "二", "strokes": [[[0, 0], [9, 0]]]}')
+    (tmp_path / "口/川.pot").write_bytes(layouts.pot(layouts.INK[:1]))
+    choices = [{}, {"label_key": "answer"}, {"label_from": "file"}, {"label_from": "folder"}]
+    found = ["".join(opened(tmp_path / "口", **options).label_names) for options in choices]
+    assert found == ["一角", "二角", "山川", "口"]
+
+
+@pytest.mark.parametrize("by_first_release", [True, False])
+def test_what_earlier_readers_packed_is_not_reused(corpus, monkeypatch, by_first_release):
+    """The earlier store is given the wrong labels, under the very name that it had."""
+    (corpus.parent / "wrong.jsonl").write_text(layouts.jsonl([("☃", layouts.INK[0][1])]))
+    with monkeypatch.context() as earlier:
+        earlier.setattr("hwr_lightning.data.store._READERS_VERSION", 2)
+        stale = opened(corpus).path
+    if by_first_release:
+        options = {"encoding": None, "y_axis": None, "level": None, "skip_bad": False, "writer_from": None}
+        folder = hashlib.sha256(json.dumps([[str(corpus)], options, 1]).encode()).hexdigest()[:20]
+        stale = stale.parent.rename(stale.parent.with_name(folder)) / stale.name
+    shutil.copy(opened(corpus.parent / "wrong.jsonl").path, stale)
+    assert "☃" not in opened(corpus).label_names
 
 
 def test_a_change_to_a_companion_file_rebuilds_it(corpus):

@@ -134,6 +134,20 @@ def browser(ink=INK):
     return json.dumps(records, ensure_ascii=False, indent=1)
 
 
+def keyed(ink=INK):
+    return json.dumps({label: [strokes] for label, strokes in ink}, ensure_ascii=False, indent=1)
+
+
+def quoted_numbers(ink=INK):
+    return jsonl([(label, [[list(map(str, point)) for point in s] for s in strokes]) for label, strokes in ink])
+
+
+def input_tools(ink=INK):
+    guide = {"writing_area_width": 200, "writing_area_height": 200}
+    inks = [[[*zip(*stroke, strict=True), []] for stroke in strokes] for _, strokes in ink]
+    return json.dumps({"options": "enable_pre_space", "requests": [{"writing_guide": guide, "ink": i} for i in inks]})
+
+
 def csv(ink=INK):
     rows = [f"{i},{j},{x},{y},{label}\n" for i, (label, ss) in enumerate(ink) for j, s in enumerate(ss) for x, y in s]
     return "sample,stroke,x,y,label\n" + "".join(rows)

@@ -61,9 +61,11 @@ def test_marked_encodings_and_line_endings(file, layout, encoding, ending):
 @pytest.mark.parametrize("layout", [layout for layout in TEXT if layout not in (layouts.nakayosi, layouts.kuchibue)])
 @pytest.mark.parametrize("encoding", ["shift_jis", "gbk"])
 def test_a_legacy_encoding_is_never_guessed(file, layout, encoding):
-    file.write_bytes(layout().encode(encoding))
+    doubtful = [("亞", INK[0][1])] if encoding == "shift_jis" else INK  # in the other encoding, these are text too
+    file.write_bytes(layout(doubtful).encode(encoding))
     with pytest.raises(InkError, match=r"a\.dat: line \d+: not utf-8 text.*--encoding"):
         read_ink(file)
+    file.write_bytes(layout().encode(encoding))
     assert plain(read_ink(file, encoding=encoding)) == INK
 
 
