@@ -1,97 +1,100 @@
-"""The points of an InkML trace: its channels, found through contexts, and its difference coding."""
+"""The points of an InkML trace: its difference coding, and where its pen touches."""
 
+import math
 import re
+from collections.abc import Iterator
 from typing import NamedTuple
 
+import numpy as np
+
 from hwr_lightning.errors import InkError
-from hwr_lightning.formats.source import number
-from hwr_lightning.formats.xml_tree import MAX_DEPTH, Node
+from hwr_lightning.formats.inkml_channels import Channels
+from hwr_lightning.formats.inkml_contexts import Contexts
+from hwr_lightning.formats.xml_tree import Node
 from hwr_lightning.ink.sample import check_size
 
 _VALUE = re.compile(
     r"""\s*+([!'"]?)\s*+([-+]?(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d++)?|-?#[0-9A-Fa-f]{1,16}|[TF*?])|\s*+(\S)"""
 )
-_MILLIMETRES = {"1/in": 25.4, "1/cm": 10.0, "1/m": 1000.0}
+_TYPES = ("penDown", "penUp", "indeterminate")
 
 
-class Channels(NamedTuple):
-    """How many values a point has at least and at most, and the (position, factor) of X, Y and perhaps T."""
+class Trace(NamedTuple):
+    """points: (n, 2 or 3). touching: (n,). guessed: nothing tells whether the pen touches, and we take it to."""
 
-    least: int = 2
-    most: int = 1000  # files that declare no format often add a time all the same
-    wanted: tuple[tuple[int, float], ...] = ((0, 1.0), (1, 1.0))
-
-
-class Contexts:
-    """Finds elements by id, and the channels that a context stands for."""
-
-    def __init__(self, ink: Node) -> None:
-        self.by_id = {node.attributes["id"]: node for node in ink.walk() if "id" in node.attributes}
-        self._source_of = {form: source for source in ink.walk("inkSource") for form in source.all("traceFormat")}
-
-    def find(self, reference: str) -> Node:
-        if (node := self.by_id.get(reference.removeprefix("#"))) is None:
-            raise InkError(f"nothing in this file has the id {reference!r:.60}")
-        return node
-
-    def channels(self, node: Node, inherited: Channels, depth: int = 0) -> Channels:
-        """Those that a traceFormat, inkSource or context gives, or that any element's contextRef does."""
-        if depth > MAX_DEPTH:
-            raise InkError("contexts refer to each other in a circle")
-        if node.tag == "traceFormat":
-            return _parse_format(node, self._source_of.get(node))
-        for tag in ("traceFormat", "inkSource", "context"):
-            reference = node.attributes.get(f"{tag}Ref", "")
-            if node.tag in ("context", "inkSource") and node.all(tag):
-                return self.channels(node.all(tag)[0], inherited, depth + 1)
-            if reference and not reference.startswith("#Default"):
-                return self.channels(self.find(reference), inherited, depth + 1)
-        return inherited
+    points: np.ndarray
+    touching: np.ndarray
+    channels: Channels
+    guessed: bool
 
 
-def _parse_format(form: Node, source: Node | None) -> Channels:
-    regular = form.all("channel")
-    names = [channel.attributes.get("name", "").upper() for channel in regular]
-    if not {"X", "Y"} <= set(names):
-        raise InkError(f"the traceFormat on line {form.line} lacks X or Y")
-    sizes = {}
-    for node in source.walk("channelProperty") if source else ():
-        name = node.attributes.get("channel", "")
-        if name in ("X", "Y") and node.attributes.get("name") == "resolution":
-            resolution = number(node.attributes.get("value"), f"the resolution on line {node.line}")
-            if resolution > 0:
-                sizes[name] = _MILLIMETRES.get(node.attributes.get("units", ""), 1.0) / resolution
-    factors = sizes if len(sizes) == 2 else {}
-    wanted = []
-    for name in (name for name in "XYT" if name in names):
-        sign = -1 if regular[names.index(name)].attributes.get("orientation") == "-ve" else 1
-        wanted.append((names.index(name), sign * factors.get(name, 1.0)))
-    return Channels(len(regular), len(list(form.walk("channel"))), tuple(wanted))
+class _Channel:
+    """The running state of one channel. Its mode (!, ' or ") lasts until the next mark."""
+
+    def __init__(self) -> None:
+        self.mode = "!"
+        self.value = self.speed = self.step = 0.0
+
+    def advance(self, mark: str, token: str) -> float:
+        self.mode = mark or self.mode
+        if token in "?TF":
+            return math.nan
+        if token != "*":  # which repeats the last value or difference
+            self.step = float(int(token.replace("#", ""), 16) if "#" in token else token)
+        if self.mode == "!":
+            self.value, self.speed = self.step, self.step - self.value
+        else:
+            self.speed = self.step if self.mode == "'" else self.speed + self.step
+            self.value += self.speed
+        return self.value
+
+
+def read_trace(trace: Node, contexts: Contexts) -> Trace:
+    kind = trace.attributes.get("type", "penDown")
+    if kind not in _TYPES:
+        raise InkError(f"trace on line {trace.line}: the type {kind!r:.20} is not one of {', '.join(_TYPES)}")
+    channels = contexts.channels(trace)
+    points = np.array(decode(trace, channels)).reshape(-1, len(channels.wanted))
+    touching, guessed = np.full(len(points), kind != "penUp"), kind == "indeterminate"
+    if channels.switch is not None:  # it overrules the type
+        touching, guessed = _held(trace, channels, channels.switch, float(kind != "penUp")) > 0, False
+    elif guessed and channels.force is not None and (pressed := _held(trace, channels, channels.force, 0.0) > 0).any():
+        touching, guessed = pressed, False
+    return Trace(points, touching, channels, guessed)
 
 
 def decode(trace: Node, channels: Channels) -> list[list[float]]:
-    """Points [x, y] or [x, y, time]. A channel's mode (!, ' or ") lasts until the next mark."""
+    """Points [x, y] or [x, y, time], on the canvas."""
+    states = [(_Channel(), position, factor) for position, factor in channels.wanted]
+    points: list[list[float]] = []
+    for values in _values(trace, channels):
+        if not points and "priorRef" in trace.attributes and any(values[at][0] in ("'", '"') for _, at, _ in states):
+            raise InkError(f"trace on line {trace.line}: a continuation must begin with values, not with differences")
+        points.append([state.advance(*values[position][:2]) * factor for state, position, factor in states])
+    if channels.matrix is None:
+        return points
+    (a, b, c), (d, e, f) = channels.matrix
+    return [[a * x + b * y + c, d * x + e * y + f, *time] for x, y, *time in points]
+
+
+def _values(trace: Node, channels: Channels) -> Iterator[list[tuple[str, str, str]]]:
+    """For each point, the (mark, token, "") of each value."""
     check_size(0, trace.text.count(","))
-    count = len(channels.wanted)
-    modes, values, speeds, steps = ["!"] * count, [0.0] * count, [0.0] * count, [0.0] * count
-    points = []
     for index, text in enumerate(filter(None, map(str.strip, trace.text.split(","))), 1):
-        tokens = _VALUE.findall(text)
-        if not channels.least <= len(tokens) <= channels.most or any(stray for _, _, stray in tokens):
+        values = _VALUE.findall(text)
+        if not channels.least <= len(values) <= channels.most or any(stray for _, _, stray in values):
             raise InkError(f"trace on line {trace.line}, point {index}: {text!r:.40} is not {channels.least} values")
-        point = []
-        for slot, (position, factor) in enumerate(channels.wanted):
-            mark, token, _ = tokens[position]
-            modes[slot] = mark or modes[slot]
-            if token in "?TF":
-                point.append(float("nan"))
-                continue
-            if token != "*":  # which repeats the last value or difference
-                steps[slot] = float(int(token.replace("#", ""), 16) if "#" in token else token)
-            speeds[slot] = {"!": steps[slot] - values[slot], "'": steps[slot], '"': speeds[slot] + steps[slot]}[
-                modes[slot]
-            ]
-            values[slot] = steps[slot] if modes[slot] == "!" else values[slot] + speeds[slot]
-            point.append(values[slot] * factor)
-        points.append(point)
-    return points
+        yield values
+
+
+def _held(trace: Node, channels: Channels, position: int, value: float) -> np.ndarray:
+    """A channel that may be boolean or intermittent. Where a point gives no value, the last one holds."""
+    state, column = _Channel(), []
+    for values in _values(trace, channels):
+        mark, token, _ = values[position] if position < len(values) else ("", "?", "")
+        if token in "TF":
+            value = state.advance("!", "1" if token == "T" else "0")
+        elif token != "?" and (token != "*" or state.mode != "!"):
+            value = state.advance(mark, token)
+        column.append(value)
+    return np.array(column)

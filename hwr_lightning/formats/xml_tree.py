@@ -12,6 +12,8 @@ from hwr_lightning.errors import InkError
 from hwr_lightning.formats.source import Source
 
 MAX_DEPTH = 100
+_PROLOG = r"\s+|<\?.*?\?>|<!--.*?-->|<!DOCTYPE[^\[>]*+(?:\[.*?\]\s*)?>"
+_ROOT = re.compile(rf"(?:{_PROLOG})*+<(?:[\w.-]+:)?([\w.-]+)", re.DOTALL)
 
 
 @dataclass(slots=True, eq=False)
@@ -68,8 +70,14 @@ def _local(name: str) -> str:
     return name.rpartition("}")[2]
 
 
+def root_tag(source: Source) -> str | None:
+    """The name of the root element, if the file begins as XML does."""
+    match = _ROOT.match(source.text_head)
+    return match[1] if match else None
+
+
 def has_element(source: Source, tags: str) -> bool:
-    """Whether the file is XML whose beginning opens one of the `|`-separated tags."""
+    """Whether the file is XML whose beginning opens one of the tags that the pattern `tags` matches."""
     return source.text_head.startswith("<") and re.search(rf"<(\w+:)?({tags})[\s>/]", source.text_head) is not None
 
 

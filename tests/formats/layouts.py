@@ -1,8 +1,15 @@
 """Files of every format, built from the published layouts without the project's writers."""
 
+import bz2
+import gzip
+import io
 import json
 import struct
+import zipfile
+from pathlib import Path
 
+FIXTURES = Path(__file__).parents[1] / "fixtures" / "formats"
+TWO = [[(20, 30), (80, 30)], [(5, 70.5), (95, 70.5)]]  # the strokes in each of them
 INK = [
     ("角", [[(10, 20), (30, 25), (31, 60)], [(5, 5)]]),
     ("あ", [[(0, 9), (200, 90)]]),
@@ -161,6 +168,22 @@ TEXT = [unipen, kuchibue, nakayosi, inkml, tegaki, tomoe, zinnia, jsonl, quickdr
 BINARY = [pot, wptt, hit_or3c]
 
 
+def zipped(files):
+    data = io.BytesIO()
+    with zipfile.ZipFile(data, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, member in files.items():
+            archive.writestr(zipfile.ZipInfo(name), member, zipfile.ZIP_DEFLATED)
+    return data.getvalue()
+
+
+WRAPPERS = {
+    "plain": bytes,
+    "gzip": lambda data: gzip.compress(data, mtime=0),
+    "bzip2": bz2.compress,
+    "zip": lambda data: zipped({"a/ink": gzip.compress(data, mtime=0), "a/l": hit_or3c_labels(), "__MACOSX/._a": "x"}),
+}
+
+
 def content(layout, *arguments):
     data = layout(*arguments)
     return data if isinstance(data, bytes) else data.encode("cp932" if layout is nakayosi else "utf-8")
@@ -168,3 +191,9 @@ def content(layout, *arguments):
 
 def plain(samples):
     return [(sample.label, [list(map(tuple, stroke.tolist())) for stroke in sample.strokes]) for sample in samples]
+
+
+def strokes_of(samples):
+    """Those of the only sample."""
+    ((_, strokes),) = plain(samples)
+    return strokes

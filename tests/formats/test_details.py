@@ -8,15 +8,6 @@ from tests.formats import layouts
 from tests.formats.layouts import INK, plain
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(data, name="ink", **options):
-        (tmp_path / name).write_bytes(data if isinstance(data, bytes) else data.encode())
-        return read_ink(tmp_path / name, **options)
-
-    return read
-
-
 def test_pot_tags_and_writer(read):
     body = layouts.pot(INK[:1])
     data = b"".join(body[:2] + bytes.fromhex(tag) + body[6:] for tag in ("c7bd0000", "00210000", "aa860000"))
