@@ -3,117 +3,39 @@
 import re
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 
 from hwr_lightning.errors import InkError
-from hwr_lightning.formats.source import Format, Source, number
-from hwr_lightning.formats.unipen_keywords import Keyword, keywords
+from hwr_lightning.formats.source import Format, Source
+from hwr_lightning.formats.unipen_sets import Component, InkSet, Segment, sets
 from hwr_lightning.ink.sample import Sample, check_size
 
-_SEGMENT = re.compile(r'(\S+)(?:\s+(\?|\d[\d:,-]*))?(?:\s+(?:\?|OK|GOOD|BAD|\d+))?(?:\s+(?:"(.*)"|([^\s"]+)))?')
 _RANGE = re.compile(r"(\d{1,9})(?::(\d{1,9}))?(?:-(\d{1,9})(?::(\d{1,9}))?)?")
 _SHIFT_JIS = re.compile(r"(SJISx[0-9A-Fa-f]+\s*)+")
 
 
-@dataclass
-class _Component:
-    down: bool
-    points: np.ndarray
-    fault: str | None = None
-
-
-@dataclass
-class _Segment:
-    place: str
-    level: str
-    range: str
-    label: str | None
-    writer: str
-    start: int  # how many components came before it
-
-
-@dataclass
-class _Set:
-    """What lies between two `.START_SET`s. boxes: the component at which each `.START_BOX` stands."""
-
-    components: list[_Component] = field(default_factory=list)
-    segments: list[_Segment] = field(default_factory=list)
-    boxes: list[int] = field(default_factory=list)
-    hierarchy: list[str] = field(default_factory=list)
-
-
 def read(source: Source) -> Iterator[Sample]:
-    for group in _sets(source):
+    for group in sets(source):
         used: set[int] = set()
         if not group.segments and group.components and source.entry.named:
-            group.segments.append(_Segment("line 1", source.options.level or "", "?", None, source.entry.path.stem, 0))
+            group.segments = _one_for_each_box(group, source.options.level or "")
         if group.segments:
             yield from _samples(source, group, used)
         if unused := sum(c.down for index, c in enumerate(group.components) if index not in used):
             source.log.notes["strokes that belong to no sample left out"] += unused
 
 
-def _sets(source: Source) -> Iterator[_Set]:
-    group, columns, writer, resolution = _Set(), ["X", "Y"], source.entry.path.stem, {"X": 0.0, "Y": 0.0}
-    previous = ""
-    for keyword in keywords(source):
-        name = keyword.name
-        if name == "PEN_DOWN" or (name == "PEN_UP" and keyword.lines):
-            stretch = resolution["X"] / resolution["Y"] if min(resolution.values()) > 0 else 1
-            group.components.append(_component(keyword, columns, stretch))
-        elif name == "SEGMENT":
-            if match := _SEGMENT.fullmatch(keyword.text):
-                label = match[4] if match[3] is None else re.sub(r'\\(["\\])', r"\1", match[3])
-                start = len(group.components)
-                group.segments.append(_Segment(keyword.place, match[1], match[2] or "?", label, writer, start))
-            else:
-                source.reject(keyword.place, 'expected .SEGMENT level range quality "label"')
-        elif name == "COMMENT" and previous == "SEGMENT" and group.segments:
-            # Pendigits: "digit writer index". Its writer numbers start again in each file.
-            if (match := re.fullmatch(r"(\d)\s+(\d+)\s+\d+", keyword.text)) and match[1] == group.segments[-1].label:
-                group.segments[-1].writer = f"{source.entry.path.stem}-{match[2]}"
-        elif name == "COORD":
-            columns = keyword.text.split()
-            if not {"X", "Y"} <= set(columns):
-                raise InkError(f"{keyword.place}: .COORD must name X and Y")
-        elif name[1:] in ("_POINTS_PER_INCH", "_POINTS_PER_MM") and re.fullmatch(r"\d{1,9}(\.\d{0,9})?", keyword.text):
-            resolution[name[0]] = float(keyword.text) * (25.4 if name.endswith("MM") else 1)
-        elif name == "WRITER_ID":
-            writer = keyword.text.strip('"') or writer
-        elif name == "HIERARCHY":
-            group.hierarchy = keyword.text.split()
-        elif name == "START_BOX":
-            group.boxes.append(len(group.components))
-        elif name == "START_SET":
-            yield group
-            group = _Set(hierarchy=group.hierarchy)
-        previous = name
-    yield group
+def _one_for_each_box(group: InkSet, level: str) -> list[Segment]:
+    """Segments for ink that has none. Each box was written on a cleared screen."""
+    edges = sorted({0, *group.boxes, len(group.components)})
+    inked = [start for start, stop in pairwise(edges) if any(c.down for c in group.components[start:stop])] or [0]
+    places = [f"box {number}" for number in range(1, len(inked) + 1)] if group.boxes else ["line 1"]
+    return [Segment(place, level, "?", None, start) for place, start in zip(places, inked, strict=True)]
 
 
-def _component(keyword: Keyword, columns: list[str], stretch: float) -> _Component:
-    """A fault is kept until a segment uses the component, so that it spoils only that sample."""
-    wanted, rows = [columns.index(name) for name in "XYT" if name in columns], []
-    try:
-        check_size(0, len(keyword.lines))
-        for line, text in keyword.lines:
-            values = [number(value, f"on {keyword.file}line {line},") for value in text.split()]
-            if len(values) % len(columns):
-                raise InkError(
-                    f"{keyword.file}line {line} has {len(values)} values, but a point is {' '.join(columns)}"
-                )
-            rows += values
-    except InkError as error:
-        return _Component(keyword.name == "PEN_DOWN", np.empty((0, len(wanted))), str(error))
-    points = np.array(rows).reshape(-1, len(columns))[:, wanted]
-    with np.errstate(over="ignore"):
-        points[:, 1] *= stretch
-    return _Component(keyword.name == "PEN_DOWN", points)
-
-
-def _level(source: Source, group: _Set) -> str:
+def _level(source: Source, group: InkSet) -> str:
     """The user's choice; else CHARACTER; else the finest level above single strokes."""
     counts = Counter(segment.level for segment in group.segments)
     if (asked := source.options.level) is not None:
@@ -128,45 +50,84 @@ def _level(source: Source, group: _Set) -> str:
     return chosen
 
 
-def _samples(source: Source, group: _Set, used: set[int]) -> Iterator[Sample]:
+def _samples(source: Source, group: InkSet, used: set[int]) -> Iterator[Sample]:
     level = _level(source, group)
     segments = [segment for segment in group.segments if segment.level == level]
     kuchibue = any(_SHIFT_JIS.fullmatch(segment.label or "") for segment in group.segments)
     boxed = kuchibue and bool(group.boxes) and level == "CHARACTER"
     if boxed and len(group.boxes) != len(segments):
         raise InkError(f"{segments[-1].place}: {len(segments)} labels cannot pair with {len(group.boxes)} boxes")
-    starts = [*(group.boxes if boxed else (segment.start for segment in segments)), len(group.components)]
-    for index, segment in enumerate(segments):
+    if not boxed:
+        _check_numbering(group, segments)
+    if group.empty_downs and not kuchibue:
+        source.log.notes["strokes without points left out"] += group.empty_downs
+    edges = [*group.boxes, len(group.components)] if boxed else _edges(source, group, segments)
+    for segment, (start, stop) in zip(segments, pairwise(edges), strict=True):
         with source.record(segment.place):
             if boxed or segment.range == "?":
-                pieces = [(at, slice(None)) for at in range(starts[index], starts[index + 1])]
+                pieces = [(at, slice(None)) for at in range(start, stop)]
             else:
                 pieces = _pieces(segment.range, group.components)
             used.update(at for at, _ in pieces)
             strokes = _strokes(group.components, pieces, kuchibue)
-            yield source.sample(strokes, _label(segment.label), segment.writer, y_up=True)
+            writer_of_ink = group.components[pieces[0][0]].writer if pieces else None
+            writer = segment.own_writer or writer_of_ink or segment.writer or source.entry.path.stem
+            yield source.sample(strokes, _label(segment.label), writer, y_up=True)
 
 
-def _pieces(text: str, components: list[_Component]) -> list[tuple[int, slice]]:
+def _check_numbering(group: InkSet, segments: list[Segment]) -> None:
+    """Refuse the whole set if its labels may have slipped, since skipping one segment would not mend the others."""
+    ahead = {segment.beginning: segment for segment in segments if segment.ahead}
+    for segment in segments:
+        if not segment.ahead and segment.range != "?" and (other := ahead.get(segment.beginning)):
+            raise InkError(
+                f"{other.place}: this segment stands before .START_SET, but the ink after that is labelled on "
+                f"{segment.place}; is its own ink missing?"
+            )
+    ranges = [(match, segment) for segment in segments for match in _RANGE.finditer(segment.range)]
+    highest, place = max(((int(match[3] or match[1]), segment.place) for match, segment in ranges), default=(-1, ""))
+    if highest >= len(group.components) and highest in group.miscounts:
+        raise InkError(
+            f"{place}: component {highest} exists only if empty components are counted, and UNIPEN does not count "
+            "them; renumber the segments, unless the file is cut short"
+        )
+
+
+def _edges(source: Source, group: InkSet, segments: list[Segment]) -> list[int]:
+    """Where the ink of each segment starts if its range is `?`, and where that of the last one ends."""
+    starts, end = [segment.start for segment in segments], len(group.components)
+    if end and all(segment.range == "?" for segment in segments):
+        if len(starts) > 1 and starts[0] == starts[-1]:
+            raise InkError(f"{segments[0].place}: {len(starts)} segments stand together, so each needs a range, not ?")
+        if starts[-1] == end and any(component.down for component in group.components[: starts[0]]):
+            source.log.notes["segments with the range ? taken to label the ink before them"] += len(starts)
+            return [0, *starts]
+    return [*starts, end]
+
+
+def _pieces(text: str, components: list[Component]) -> list[tuple[int, slice]]:
     """(component, its points) for a range such as 0:5-2:9,4. Both ends count."""
     pieces: list[tuple[int, slice]] = []
     for part in text.split(","):
         if (match := _RANGE.fullmatch(part)) is None:
             raise InkError(f"the range {text!r:.40} is not of the form A[:M]-B[:N],C")
         first, last = int(match[1]), int(match[3] or match[1])
-        if not first <= last < len(components):
+        start, stop = int(match[2] or 0), int(match[4]) + 1 if match[4] else None
+        if first > last or (first == last and stop is not None and start >= stop):
+            raise InkError(f"the range {part} runs backwards")
+        if last >= len(components):
             raise InkError(f"the range {part} does not fit the {len(components)} components; is the file cut short?")
         for at, point in ((first, match[2]), (last, match[4])):
             if point and int(point) >= len(components[at].points) and not components[at].fault:
                 raise InkError(f"the range {part} goes past the {len(components[at].points)} points of component {at}")
         check_size((len(pieces) + last - first) // 2, 0)
-        stop = int(match[4]) + 1 if match[4] else None
         for at in range(first, last + 1):
-            pieces.append((at, slice(int(match[2] or 0) if at == first else 0, stop if at == last else None)))
+            pieces.append((at, slice(start if at == first else 0, stop if at == last else None)))
     return pieces
 
 
-def _strokes(components: list[_Component], pieces: list[tuple[int, slice]], pen_up_ends_stroke: bool) -> list[object]:
+def _strokes(components: list[Component], pieces: list[tuple[int, slice]], pen_up_ends_stroke: bool) -> list[object]:
+    """pen_up_ends_stroke: as in Kuchibue, where `.PEN_UP` holds the last point, which is all that a dot has."""
     strokes: list[object] = []
     for at, rows in pieces:
         component = components[at]
@@ -175,9 +136,12 @@ def _strokes(components: list[_Component], pieces: list[tuple[int, slice]], pen_
         if component.down:
             points = component.points[rows]
             following = components[at + 1] if pen_up_ends_stroke and at + 1 < len(components) else component
-            if not following.down and following.points.shape[1] == points.shape[1]:
+            ends_it = not following.down and not following.follows_empty_stroke
+            if ends_it and following.points.shape[1] == points.shape[1]:
                 points = np.concatenate([points, following.points[:1]])
-            strokes.append(points if len(points) else [])
+            strokes.append(points)
+        elif pen_up_ends_stroke and component.follows_empty_stroke:
+            strokes.append(component.points[:1])
     return strokes
 
 
@@ -195,4 +159,4 @@ def _matches(source: Source) -> bool:
     return re.search(known, source.text_head, re.MULTILINE) is not None
 
 
-FORMAT = Format("UNIPEN", _matches, read, (".unipen",))
+FORMAT = Format("UNIPEN", _matches, read, (".unipen", ".unp"))
