@@ -16,7 +16,8 @@ class ReadOptions(Settings):
     """encoding: for text that does not mark its own. y_axis: which way y points in the files, if not as their
     format says. skip_bad: count damaged records and go on. writer_from: name writers after files or folders.
     level: which UNIPEN segments are the samples; "line" also picks the outermost labels of InkML.
-    label_key: the JSON key or CSV column of the label. label_from: label samples after their files or folders.
+    label_key: the JSON key, CSV column, XML field or InkML annotation type that holds the label.
+    label_from: label samples after their files or folders.
     """
 
     encoding: str | None = None

@@ -12,12 +12,15 @@ from hwr_lightning.formats import (
     json_ink,
     kanjivg,
     nakayosi,
+    point_xml,
     pot,
+    svg,
     tegaki,
     tomoe,
     unipen,
     unknown_kinds,
     wptt,
+    xournal,
     zinnia,
 )
 from hwr_lightning.formats.containers import on_disk, unwrap
@@ -29,7 +32,8 @@ from hwr_lightning.ink.batch import pack
 from hwr_lightning.ink.sample import Sample
 
 # In order of trial: a format whose mark is weak comes after those that could be mistaken for it.
-_MODULES = (pot, wptt, inkml, tegaki, kanjivg, nakayosi, tomoe, zinnia, json_ink, unipen, hit_or3c, csv_points)
+_XML = (xournal, inkml, point_xml, tegaki, kanjivg, svg)
+_MODULES = (pot, wptt, *_XML, nakayosi, tomoe, zinnia, json_ink, unipen, hit_or3c, csv_points)
 FORMATS: tuple[Format, ...] = (*(module.FORMAT for module in _MODULES), hit_or3c.LABELS)
 
 _BLOCK_POINTS = 1 << 18

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from hwr_lightning.formats.point_xml import label_of
 from hwr_lightning.formats.source import Format, Source, number
 from hwr_lightning.formats.xml_tree import Node, has_element, parse_xml
 from hwr_lightning.ink.sample import Sample
@@ -13,6 +14,8 @@ def read(source: Source) -> Iterator[Sample]:
     for character in root.walk("character"):
         with source.record(f"line {character.line}"):
             label = next((node.text for node in character.all("utf8")), set_names.get(character))
+            if not character.all("utf8"):
+                label = label_of(character, source) or label
             strokes = [[_point(point) for point in stroke.all("point")] for stroke in character.walk("stroke")]
             yield source.sample(strokes, label)
 

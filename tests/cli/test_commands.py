@@ -1,3 +1,4 @@
+import gzip
 import json
 import re
 
@@ -108,6 +109,18 @@ def test_pages(runs, tmp_path):
     summary = json.loads(hwr("eval", model, ink, "--page", "--json", "--report", tmp_path / "report.html").out)
     assert (summary["characters"], summary["accurate_rate"]) == (12, pytest.approx(5 / 6))
     assert "2 pages" in (tmp_path / "report.html").read_text()
+
+
+def test_a_notebook_is_printed_page_by_page(runs, tmp_path):
+    def page(*characters):
+        strokes = [stroke for place, ink in enumerate(characters) for stroke in moved(ink, 120 * place, 0)]
+        values = [" ".join(f"{x} {y}" for x, y in stroke) for stroke in strokes]
+        return "<page><layer>" + "".join(f"<stroke>{text}</stroke>" for text in values) + "</layer></page>"
+
+    notebook = f"<xournal>{page(CROSS, BOX, CROSS)}{page(BOX, CROSS, BOX)}</xournal>"
+    (tmp_path / "note.xopp").write_bytes(gzip.compress(notebook.encode()))
+    result = hwr("predict", runs("text_lines") / "model.hwr", tmp_path / "note.xopp", "--page")
+    assert result.out == "十口十\n\n口十口\n"
 
 
 @pytest.mark.parametrize("command", ["predict", "eval"])

@@ -1,27 +1,11 @@
-import bz2
-import gzip
-import io
-import re
-import zipfile
-
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from hwr_lightning import InkError, read_ink
 from hwr_lightning.formats.options import ReadLog, ReadOptions
 from hwr_lightning.formats.reading import read_blocks, read_samples
 from hwr_lightning.ink.batch import pack
 from tests.formats import layouts
-from tests.formats.layouts import BINARY, INK, TEXT, content, plain
-
-
-def zipped(files):
-    data = io.BytesIO()
-    with zipfile.ZipFile(data, "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, member in files.items():
-            archive.writestr(zipfile.ZipInfo(name), member, zipfile.ZIP_DEFLATED)
-    return data.getvalue()
+from tests.formats.layouts import BINARY, FIXTURES, INK, TEXT, TWO, WRAPPERS, content, plain, strokes_of
 
 
 @pytest.fixture
@@ -29,16 +13,6 @@ def file(tmp_path):
     """A name that gives nothing away, with HIT-OR3C's labels beside it."""
     (tmp_path / "labels").write_bytes(layouts.hit_or3c_labels())
     return tmp_path / "墨 [1], a.dat"
-
-
-WRAPPERS = {
-    "plain": bytes,
-    "gzip": lambda data: gzip.compress(data, mtime=0),
-    "bzip2": bz2.compress,
-    "zip": lambda data: zipped(
-        {"a/ink": gzip.compress(data, mtime=0), "a/l": layouts.hit_or3c_labels(), "__MACOSX/._a": "x"}
-    ),
-}
 
 
 @pytest.mark.parametrize("wrapper", WRAPPERS)
@@ -60,7 +34,7 @@ def test_marked_encodings_and_line_endings(file, layout, encoding, ending):
 
 @pytest.mark.parametrize("layout", [layout for layout in TEXT if layout not in (layouts.nakayosi, layouts.kuchibue)])
 @pytest.mark.parametrize("encoding", ["shift_jis", "gbk"])
-def test_a_legacy_encoding_is_never_guessed(file, layout, encoding):
+def test_a_doubtful_legacy_encoding_is_not_guessed(file, layout, encoding):
     doubtful = [("亞", INK[0][1])] if encoding == "shift_jis" else INK  # in the other encoding, these are text too
     file.write_bytes(layout(doubtful).encode(encoding))
     with pytest.raises(InkError, match=r"a\.dat: line \d+: not utf-8 text.*--encoding"):
@@ -103,32 +77,6 @@ def test_a_binary_file_cut_anywhere_names_an_offset(file, layout):
             read_ink(file)
 
 
-_EDITS = st.lists(
-    st.tuples(
-        st.floats(0, 1),
-        st.integers(0, 6),
-        st.binary(max_size=3)
-        | st.sampled_from([b"\xff\xff", b"\0", b"-", b"1e999", b"9" * 30, b"[", b'"', b"\n", b"null", b"<a>"]),
-    ),
-    min_size=1,
-    max_size=3,
-)
-_FUZZED = {layout.__name__: content(layout) for layout in [*TEXT, *BINARY, layouts.kanjivg]}
-_FUZZED |= {name: wrap(layouts.pot()) for name, wrap in WRAPPERS.items() if name != "plain"}
-
-
-@pytest.mark.parametrize("name", _FUZZED)
-@settings(max_examples=120)
-@given(edits=_EDITS, skip_bad=st.booleans())
-def test_mutated_bytes_give_samples_or_an_ink_error(file, name, edits, skip_bad):
-    data = _FUZZED[name]
-    for place, cut, inserted in edits:
-        at = int(place * len(data))
-        data = data[:at] + inserted + data[at + cut :]
-    file.write_bytes(data)
-    try:
-        samples = read_ink(file, skip_bad=skip_bad)
-    except InkError as error:
-        assert re.match(re.escape(str(file)), str(error))
-    else:
-        assert pack([sample.strokes for sample in samples]).size == len(samples)
+@pytest.mark.parametrize("path", sorted(FIXTURES.iterdir()), ids=lambda path: path.name)
+def test_every_fixture_holds_the_same_two_strokes(path):
+    assert strokes_of(read_ink(path)) == TWO

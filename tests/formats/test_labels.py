@@ -8,8 +8,7 @@ import pytest
 
 from hwr_lightning import ConfigError, InkError, read_ink
 from tests.formats import layouts
-from tests.formats.layouts import INK, content
-from tests.formats.test_every_reader import zipped
+from tests.formats.layouts import INK, content, zipped
 
 UNLABELLED = '{"strokes": [[[0, 0], [9, 0]]]}'
 

@@ -4,7 +4,7 @@ import pytest
 
 from hwr_lightning import ConfigError, InkError, read_ink
 from tests.formats import layouts
-from tests.formats.test_every_reader import zipped
+from tests.formats.layouts import zipped
 
 
 def test_folders_globs_and_lists(tmp_path, caplog):

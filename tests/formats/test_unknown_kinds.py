@@ -9,7 +9,7 @@ from PIL import Image
 
 from hwr_lightning import InkError, read_ink
 from tests.formats import layouts
-from tests.formats.test_every_reader import zipped
+from tests.formats.layouts import zipped
 
 
 def written(write):
