@@ -47,7 +47,7 @@ def _holders(node: Node, source: Source, writer: str | None) -> Iterator[tuple[N
     """(element, its strokes, writer) of each sample."""
     writer = _fields(node).get("writer", writer)
     strokes: list[Node] = []
-    inner = []
+    inner: list[tuple[Node, list[Node], str | None]] = []
     for child in node.children:
         if child.tag == "stroke":
             strokes.append(child)

@@ -51,7 +51,7 @@ def _pen_strokes(page: Node, notes: Counter[str]) -> list[np.ndarray]:
     gone = hidden.all(axis=1)
     notes += Counter({"pen strokes under the whiteout eraser left out": int(gone.sum())})
     notes += Counter({"pen strokes partly under the whiteout eraser read whole": int(hidden[~gone].any(axis=1).sum())})
-    return [stroke for stroke, erased in zip(strokes, gone, strict=True) if not erased]
+    return [strokes[index] for index in np.flatnonzero(~gone)]
 
 
 def _points(stroke: Node) -> np.ndarray:

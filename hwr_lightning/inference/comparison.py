@@ -135,7 +135,8 @@ class Comparison(ABC, Generic[Reading]):
         errors = np.array(self.errors)
         gains = errors[0] - errors[1:]
         p_values = [sign_flip_test(own) for own in gains]
-        paired = [self._paired(*values) for values in zip(gains, p_values, holm(p_values), strict=True)]
+        tests = zip(gains, p_values, holm(p_values), strict=True)
+        paired: list[dict[str, Any]] = [self._paired(*values) for values in tests]
         return [
             self._rates(index) | {"against_first": against, "ms_per_sample": 1000 * float(np.median(seconds))}
             for index, (against, seconds) in enumerate(zip([None, *paired], self._seconds, strict=True))

@@ -78,7 +78,7 @@ class IntegerConvolution(nn.Module):
 
     def for_kernels(self, input_step: Tensor) -> kernels.Convolution:
         weight = self.weight.permute(2, 3, 1, 0).flatten(0, 2).contiguous()
-        arrays = (tensor.numpy() for tensor in (weight, self.bias, self.gains(input_step)))
+        arrays = weight.numpy(), self.bias.numpy(), self.gains(input_step).numpy()
         return kernels.Convolution(*arrays, self.size, self.stride, self.padding, self.zero_point)
 
 
