@@ -23,6 +23,7 @@ def hmm(bench: Bench) -> None:
         f"data.classes={''.join(kanji)}",
         f"parts.coarse.file={coarse.model}",
         "model.candidates=50",
+        "model.reorder_cost=null",
     ]
 
     def run(samples: int, *overrides: str) -> Run:

@@ -1,5 +1,6 @@
 _target_: hwr_lightning.methods.markov.mrf.module.MrfMethod
-candidates: 200         # how many candidate classes parts.coarse picks
+candidates: 10          # how many candidate classes parts.coarse picks
+reorder_cost: 2.0       # the ink is also read in each candidate's stroke order, at this cost an edit. null: only as written
 outlier: -5.0           # the lower bound on a term's log-density
 references: auto        # templates, samples; auto is samples for data=files
 max_references: 8       # the most prototypes of a class

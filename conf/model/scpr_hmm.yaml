@@ -1,11 +1,12 @@
 _target_: hwr_lightning.methods.markov.scpr_hmm.module.ScprHmmMethod
-candidates: 200         # how many candidate classes parts.coarse picks
+candidates: 10          # how many candidate classes parts.coarse picks
+reorder_cost: 2.0       # the ink is also read in each candidate's stroke order, at this cost an edit. null: only as written
 coordinates: true       # false: direction features alone, as in the paper's first experiment
 shared: true            # false: one unshared HMM for each whole character, as in its second
 mapping: displacement   # displacement: Eq. 4 to 9. inverse: deviations scale with the box, which is plain EM
-min_sigma: 0.035        # the lower bound on the deviations of Eq. 4 and 5, as a fraction of the character's size
+min_sigma: 0.05         # the lower bound on the deviations of Eq. 4 and 5, as a fraction of the character's size
 skips: true             # a path may pass over one state
-outlier: -5.0           # the lower bound on a frame's log-density
+outlier: -6.0           # the lower bound on a frame's log-density
 algorithm: viterbi      # viterbi, baum_welch
 prior_frames: 5.0       # the weight of the initial parameters as a prior, counted in frames
 prototypes: 3           # the most stroke orders of one sub-pattern

@@ -5,6 +5,7 @@ parts:
   offline:
     model: {max_prototypes: 1}
   online:
+    model: {reorder_cost: null}
     parts:
       coarse:
         model: {max_prototypes: 1}

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import torch
+from numba import njit
 from numba.extending import intrinsic
 from torch import Tensor
 
@@ -36,11 +37,8 @@ class TiledChains(NamedTuple):
         tiles = rows.reshape(-1, LANES, rows.shape[1]).transpose(0, 2, 1)
         return cls(np.ascontiguousarray(tiles), of_class.numpy(), chain_starts.numpy())
 
-    def best_paths(self, terms: Terms, lengths: Tensor, candidates: Tensor, trace: bool) -> Paths:
+    def best_paths(self, terms: Terms, lengths: Tensor, classes: np.ndarray, trace: bool) -> Paths:
         """Each candidate's Viterbi score and, with `trace`, its path."""
-        classes = np.ascontiguousarray(candidates.numpy(), np.int64)
-        if classes.size and not -len(self.of_class) <= classes.min() <= classes.max() < len(self.of_class):
-            raise IndexError(f"the candidates must be among the {len(self.of_class)} classes")
         groups = [values.numpy(force=True) for values in (terms.unary, terms.binary, terms.pen)]
         sizes = tuple(values.shape[-1] for values in groups)
         constants = np.append(terms.penalties.numpy(force=True), np.float32(terms.outlier)).repeat(LANES)
@@ -94,7 +92,8 @@ def _arriving(scoring: Any, tile: int, values: np.ndarray, frame: int, way: int,
     return lanes.add(lanes.load(lattice, cell - STAY + way), step)
 
 
-@kernel
+# It allocates nothing, and counting references to the arrays at each step would take most of its time.
+@njit(cache=True, nogil=True, _nrt=False)
 def _fill_lattice(scoring: Any, values: np.ndarray, first_tile: int, stop_tile: int, lattice: np.ndarray) -> None:
     """lattice[t, _MARGIN + s]: the best score of being in the s-th state of these tiles at frame t."""
     tiles, width = scoring[0], lattice.shape[1]

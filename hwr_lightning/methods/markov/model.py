@@ -4,8 +4,9 @@ from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from typing import ClassVar, NamedTuple
 
+import numpy as np
 import torch
-from pydantic import PositiveInt
+from pydantic import NonNegativeFloat, PositiveInt
 from torch import Tensor, nn
 
 from hwr_lightning.core.piece_sizes import piece_size
@@ -15,6 +16,8 @@ from hwr_lightning.errors import ModelError
 from hwr_lightning.features.featurizer import Featurizer
 from hwr_lightning.features.point_sequences import Frame
 from hwr_lightning.methods.markov.kernels import TiledChains
+from hwr_lightning.methods.markov.reordering import reorder
+from hwr_lightning.methods.markov.stroke_matching import ChainStrokes, outlines_of
 from hwr_lightning.methods.markov.terms import Paths, Terms, path_scores
 from hwr_lightning.methods.markov.viterbi import IMPOSSIBLE
 from hwr_lightning.settings import Settings
@@ -34,10 +37,14 @@ class ChainSizes(Settings):
 
 
 class ChainModelSettings(RerankerSettings):
-    """outlier: no frame scores below this, so that one stray stroke does not decide."""
+    """outlier: no frame scores below this, so that one stray stroke does not decide.
+
+    reorder_cost: if set, the ink is also read in each candidate's stroke order, at this cost for each edit.
+    """
 
     candidates: PositiveInt = 200
     outlier: float = -5.0
+    reorder_cost: NonNegativeFloat | None = None
     sizes: ChainSizes = ChainSizes()
 
 
@@ -126,6 +133,7 @@ class ChainModel(Reranker):
         self.register_buffer("table", torch.empty(0), persistent=False)
         self.register_buffer("chain_starts", torch.empty(0), persistent=False)
         self._tiled: TiledChains | None = None
+        self._strokes: ChainStrokes | None = None
         self.register_load_state_dict_post_hook(_refresh)
 
     @abstractmethod
@@ -140,6 +148,10 @@ class ChainModel(Reranker):
     def terms(self, frames: Tensor) -> Terms:
         """What `decode` computes, in the form that the kernel takes."""
 
+    @abstractmethod
+    def trace_of(self, expanded: Expanded) -> tuple[Tensor, Tensor, Tensor]:
+        """For each expanded state: its mean (x, y), whether that is on the paper, and whether the pen was lifted."""
+
     @torch.no_grad()
     def refresh(self) -> None:
         expanded = self.dictionary.expand()
@@ -148,7 +160,8 @@ class ChainModel(Reranker):
         entry = self.dictionary.log_priors[expanded.chain].masked_fill(expanded.place > 0, IMPOSSIBLE)
         table = nn.functional.pad(torch.cat([coefficients, torch.stack([*arriving, entry], 1)], 1), (0, 0, 0, 1))
         table[-1, -4:] = IMPOSSIBLE
-        self.table, self.chain_starts, self._tiled = table, expanded.chain_starts, None
+        self.table, self.chain_starts = table, expanded.chain_starts
+        self._tiled = self._strokes = None
 
     def is_compiled_for(self, frames: Tensor) -> bool:
         return self.compiled and frames.is_cpu and frames.dtype == self.table.dtype == torch.float32
@@ -157,7 +170,8 @@ class ChainModel(Reranker):
         """By the kernel, for frames that `is_compiled_for` accepts. Without `trace`, only the scores are filled in."""
         if self._tiled is None:
             self._tiled = TiledChains.of(self.table, self.dictionary.of_class, self.chain_starts)
-        return self._tiled.best_paths(self.terms(frames), frames[..., Frame.EXISTS].sum(1).long(), candidates, trace)
+        lengths, classes = frames[..., Frame.EXISTS].sum(1).long(), _checked(candidates, len(self.labels))
+        return self._tiled.best_paths(self.terms(frames), lengths, classes, trace)
 
     def pack(self, candidates: Tensor) -> Packed:
         chains = self.dictionary.of_class[candidates].long().flatten(1)
@@ -191,6 +205,39 @@ class ChainModel(Reranker):
 
     def score(self, inputs: Inputs, candidates: Tensor) -> Tensor:
         frames = inputs[self.input_kind]
+        scores = self.score_as_written(frames, candidates)
+        if self.settings.reorder_cost is None:
+            return scores
+        pairs, rewritten, costs = self.reordered(frames, candidates)
+        if not len(pairs):
+            return scores
+        others = self.score_as_written(rewritten, candidates.flatten()[pairs, None])[:, 0] - costs
+        return scores.flatten().scatter_reduce(0, pairs, others.to(scores.dtype), "amax").view_as(scores)
+
+    def reordered(self, frames: Tensor, candidates: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """`reorder`, which always runs on the CPU, with the cost of the edits in place of their number."""
+        if self._strokes is None:
+            self._strokes = self._chain_strokes()
+        step = getattr(self.features.extractors[self.input_kind], "step", 0.0)
+        classes = _checked(candidates, len(self.labels))
+        found = reorder(frames.float().contiguous().numpy(force=True), classes, self._strokes, step)
+        pairs, rewritten, edits = (torch.from_numpy(values).to(frames.device) for values in found)
+        return pairs, rewritten.to(frames.dtype), edits * (self.settings.reorder_cost or 0)
+
+    @torch.no_grad()
+    def _chain_strokes(self) -> ChainStrokes:
+        with torch.device(self.table.device):
+            expanded = self.dictionary.expand()
+        positions, on_paper, lifted = self.trace_of(expanded)
+        stroke = (lifted | (expanded.place == 0)).cumsum(0)[on_paper].numpy(force=True)
+        firsts = np.flatnonzero(np.diff(stroke, prepend=0))
+        outlines = outlines_of(positions[on_paper].float().numpy(force=True), np.append(firsts, len(stroke)))
+        chain_of_stroke = expanded.chain[on_paper].numpy(force=True)[firsts]
+        bounds = chain_of_stroke.searchsorted(np.arange(len(expanded.chain_starts)))
+        return ChainStrokes(outlines, bounds, self.dictionary.of_class.numpy(force=True))
+
+    def score_as_written(self, frames: Tensor, candidates: Tensor) -> Tensor:
+        """(batch, m): the Viterbi score of each candidate's best chain."""
         if not self.is_compiled_for(frames):
             return self.in_pieces(frames, candidates, lambda piece, packed: self.decode(piece, self.gather(packed)))
         if not torch.is_grad_enabled():
@@ -205,6 +252,14 @@ def class_scores(ending: Tensor, packed: Packed, forward: bool = False) -> Tenso
     chains = chains.masked_fill(packed.ends < 0, IMPOSSIBLE).clamp_min(IMPOSSIBLE)
     scores = chains.logsumexp(2) if forward else chains.amax(2)
     return scores.masked_fill(scores < IMPOSSIBLE / 2, -torch.inf)
+
+
+def _checked(candidates: Tensor, classes: int) -> np.ndarray:
+    """For the kernels, which check no bounds."""
+    values = np.ascontiguousarray(candidates.numpy(force=True), np.int64)
+    if values.size and not -classes <= values.min() <= values.max() < classes:
+        raise IndexError(f"the candidates must be among the {classes} classes")
+    return values
 
 
 def _refresh(model: ChainModel, _: object) -> None:

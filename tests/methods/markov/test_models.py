@@ -95,6 +95,7 @@ def test_without_coordinates_the_hmm_is_blind_to_where_a_frame_is(tmp_path, runs
     train(tmp_path, "scpr_hmm", "model.coordinates=false")
     for folder, blind in ((tmp_path, True), (runs("scpr_hmm"), False)):
         model = load_model(folder / "model.hwr")
+        model.settings = model.settings.model_copy(update={"reorder_cost": None})  # it matches strokes by place
         inputs = model.prepare(synthetic().ink(np.arange(3)))
         before = model(inputs)
         inputs["frames"][..., 1] += 0.2

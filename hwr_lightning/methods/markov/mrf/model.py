@@ -51,6 +51,10 @@ class Mrf(ChainModel):
         pen = torch.stack([self.up.logit(), (1 - self.up).log()], 1)
         return torch.cat([gaussians, pen], 1)[expanded.state], self.log_leaving[expanded.state]
 
+    def trace_of(self, expanded: Expanded) -> tuple[Tensor, Tensor, Tensor]:
+        lifted = self.up[expanded.state] > 0.5
+        return self.mean[expanded.state, 0], torch.ones_like(lifted), lifted
+
     def terms(self, frames: Tensor) -> Terms:
         position, move, one = frames[..., Frame.X : Frame.Y + 1], frames[..., Frame.DX : Frame.DY + 1], frames[..., :1]
         return Terms(

@@ -98,6 +98,10 @@ class ScprHmm(ChainModel):
             leaving[:, SKIP] = IMPOSSIBLE
         return torch.cat([linear, rest], 1), leaving
 
+    def trace_of(self, expanded: Expanded) -> tuple[Tensor, Tensor, Tensor]:
+        lifted = self.up[expanded.state] > 0.5
+        return self.placed(expanded.state, expanded.box)[0][:, :2], ~lifted, lifted
+
     def terms(self, frames: Tensor) -> Terms:
         """An HMM has only the unary term, and weighs nothing."""
         none, weights, penalties = frames[..., :0], frames.new_ones(WEIGHTS), frames.new_zeros(3)
