@@ -4,6 +4,7 @@ Strokes are cut at their corners into fragments. A run is a few consecutive frag
 writer joined strokes, or parts of several, where the writer split one.
 """
 
+from collections.abc import Sequence
 from enum import IntEnum
 from typing import ClassVar
 
@@ -11,7 +12,7 @@ import numpy as np
 from pydantic import Field
 
 from hwr_lightning.features.extractor import Extractor
-from hwr_lightning.ink.batch import InkBatch
+from hwr_lightning.ink.batch import InkBatch, pack
 from hwr_lightning.ink.clean import clean
 from hwr_lightning.ink.normalize import Normalization, normalize
 from hwr_lightning.ink.resample import resample
@@ -56,8 +57,15 @@ class StrokeRuns(Extractor):
 
     def __call__(self, ink: InkBatch) -> np.ndarray:
         ink = self.place(ink)
-        bounds = _fragments(*ink, self.corner_tolerance, np.cos(np.radians(self.corner_angle)), self.most_fragments)
-        return _runs(ink.points, bounds, self.span, self.points)
+        return _runs(ink.points, self._bounds(ink), self.span, self.points)
+
+    def fragments(self, strokes: Sequence[np.ndarray]) -> list[np.ndarray]:
+        """One sample's strokes, cut at their corners, and not yet normalised."""
+        ink = resample(clean(pack([strokes]), drop_repeats=False), _STEP)
+        return [ink.points[first : last + 1] for first, last, _ in self._bounds(ink)[0]]
+
+    def _bounds(self, ink: InkBatch) -> np.ndarray:
+        return _fragments(*ink, self.corner_tolerance, np.cos(np.radians(self.corner_angle)), self.most_fragments)
 
 
 @kernel

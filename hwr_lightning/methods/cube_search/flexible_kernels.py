@@ -217,7 +217,7 @@ def flexible_routes(
 
 
 @kernel
-def class_distances(
+def nearest_references(
     runs: np.ndarray,
     classes: np.ndarray,
     of_class: np.ndarray,
@@ -227,9 +227,9 @@ def class_distances(
     band: int,
     width: int,
     choices: int,
-) -> np.ndarray:
-    """(batch, m): the distance to the nearest reference of each class. A class's references are consecutive."""
-    out = np.empty(classes.shape, np.float32)
+) -> tuple[np.ndarray, np.ndarray]:
+    """(batch, m) each: the distance to a class's nearest reference, and which it is. A class's are consecutive."""
+    least, nearest = np.empty(classes.shape, np.float32), np.empty(classes.shape, np.int64)
     bounds = np.zeros(classes.shape[1] + 1, np.int64)
     references = np.empty(min(classes.shape[1], _CLASSES_AT_ONCE) * of_class.shape[1], np.int64)
     for i in range(len(runs)):
@@ -244,5 +244,6 @@ def class_distances(
             strokes = strokes_of[references[:count]].reshape(1, count, -1)
             distances, _ = flexible_routes(runs[i : i + 1], strokes, pool, edit, band, width, choices)
             for place in range(len(some)):
-                out[i, start + place] = distances[0, bounds[place] : bounds[place + 1]].min()
-    return out
+                best = bounds[place] + distances[0, bounds[place] : bounds[place + 1]].argmin()
+                least[i, start + place], nearest[i, start + place] = distances[0, best], references[best]
+    return least, nearest

@@ -14,7 +14,13 @@ from hwr_lightning.core.scorer import FORBIDDEN
 from hwr_lightning.features.stroke_runs import Run
 from hwr_lightning.methods.cube_search.beam_search import Edges, shortest_route
 from hwr_lightning.methods.cube_search.edit_costs import EXPECTED, ORDINARY, SLACK, EditCosts
-from hwr_lightning.methods.cube_search.flexible_kernels import MATCHED, SKIPPED, Pool, class_distances, flexible_routes
+from hwr_lightning.methods.cube_search.flexible_kernels import (
+    MATCHED,
+    SKIPPED,
+    Pool,
+    flexible_routes,
+    nearest_references,
+)
 from hwr_lightning.methods.cube_search.references import FORMS, StrokeReferences
 
 
@@ -49,14 +55,15 @@ class FlexibleMatcher(nn.Module):
         return self.compiled and runs.is_cpu and runs.dtype == self.log_prices.dtype == torch.float32
 
     @torch.compiler.disable
-    def class_distances(
+    def nearest_references(
         self, runs: Tensor, classes: Tensor, table: StrokeReferences, band: int, width: int, choices: int
-    ) -> Tensor:
-        """(batch, m): the distance to each class's nearest reference, in one call of a kernel and with no gradient."""
+    ) -> tuple[Tensor, Tensor]:
+        """(batch, m) each: the distance to each class's nearest reference, with no gradient, and that reference."""
         ink, asked = runs.contiguous().numpy(), classes.contiguous().numpy()
         references = table.of_class.numpy(), table.strokes_of.numpy(), _pool(table)
         edit_costs = EditCosts(*self.log_prices.exp().tolist())
-        return torch.from_numpy(class_distances(ink, asked, *references, edit_costs, band, width, choices))
+        distances, nearest = nearest_references(ink, asked, *references, edit_costs, band, width, choices)
+        return torch.from_numpy(distances), torch.from_numpy(nearest)
 
     def forward(
         self,

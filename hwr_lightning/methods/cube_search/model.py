@@ -102,14 +102,10 @@ class StrokeMatcher(Reranker):
 
     def search(self, runs: Tensor, candidates: Tensor, search: Search) -> Tensor:
         """(batch, m), by any search."""
-        settings = self.settings
-        softness = settings.softness if self.training else 0.0
-        if search == "flexible" and self.flexible.uses_kernels(runs) and not (softness or torch.is_grad_enabled()):
-            table = self.references
-            return -self.flexible.class_distances(
-                runs, candidates, table, settings.band, settings.beam, settings.choices
-            )
+        softness = self.settings.softness if self.training else 0.0
         with torch.autocast(runs.device.type, enabled=False):
+            if search == "flexible" and self.flexible.uses_kernels(runs) and not softness:
+                return -self._flexible_by_kernels(runs, candidates)
             if search == "flexible" and not runs.is_cpu:
                 return -self._flexible_by_pairs(runs, candidates, softness)
             references, places = self._distinct_references(candidates)
@@ -126,6 +122,17 @@ class StrokeMatcher(Reranker):
                 for rows, columns, tables in self.tables(runs, references):
                     distances[rows, columns] = SEARCHES[search](tables, self.settings.beam, softness).distance
         return -distances.gather(1, places.flatten(1)).view_as(places).amin(2)
+
+    def _flexible_by_kernels(self, runs: Tensor, candidates: Tensor) -> Tensor:
+        """The distances (batch, m). Only each class's nearest reference has a gradient, so only it gets a graph."""
+        band, beam, choices = self.settings.band, self.settings.beam, self.settings.choices
+        distances, nearest = self.flexible.nearest_references(runs, candidates, self.references, band, beam, choices)
+        if torch.is_grad_enabled():
+            places = torch.arange(nearest.shape[1], device=runs.device).expand_as(nearest)
+            for rows, _ in _like_samples(runs, places[..., None]):
+                pieces = nearest[rows].split(_PAIRS_ON_CPU, 1)
+                distances[rows] = torch.cat([self.match(runs[rows], own, beam, choices).distance for own in pieces], 1)
+        return distances
 
     def _flexible_by_pairs(self, runs: Tensor, candidates: Tensor, softness: float) -> Tensor:
         """The distances (batch, m), as an accelerator likes them: from one list of (sample, reference) pairs.

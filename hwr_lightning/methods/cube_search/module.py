@@ -1,7 +1,7 @@
 """Stroke matching, with references and edit costs refined by gradient against competitor classes."""
 
 import torch
-from pydantic import NonNegativeFloat, PositiveInt
+from pydantic import NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
 from torch import Tensor
 
 from hwr_lightning.core.gradient_module import GradientMethod, OptimizerSettings
@@ -12,7 +12,7 @@ from hwr_lightning.data.loading import Batch
 from hwr_lightning.features.stroke_runs import StrokeRuns
 from hwr_lightning.methods.cube_search.exact_search import MAX_EXACT_STROKES, cube_search
 from hwr_lightning.methods.cube_search.model import StrokeMatcher, StrokeMatcherSettings
-from hwr_lightning.methods.cube_search.reference_building import append_references, build_references
+from hwr_lightning.methods.cube_search.reference_building import append_references, build_references, cut_at_corners
 from hwr_lightning.methods.cube_search.references import TableSizes
 from hwr_lightning.settings import Settings
 
@@ -31,7 +31,9 @@ class CubeSearchTrainConfig(StrokeMatcherSettings, ReferenceSettings):
     """See conf/model/cube_search.yaml for each key."""
 
     sharing: NonNegativeFloat = 0.04
+    cut_up_to: NonNegativeInt = 0
     rivals: PositiveInt = 4
+    sharpness: PositiveFloat = 1.0
     optimizer: OptimizerSettings = OptimizerSettings()
     rates: CubeSearchRates = CubeSearchRates()
 
@@ -49,7 +51,8 @@ class CubeSearchMethod(GradientMethod):
         extractor = task.features.only("runs", StrokeRuns)
         tensors = dict(start.references.state_dict()) if start else {}
         if allographs := settings.initial_references(task.data, start, variants=False):
-            new = build_references(allographs, extractor, settings.sharing)
+            forms = [[cut_at_corners(one, extractor, settings.cut_up_to) for one in own] for own in allographs]
+            new = build_references(forms, extractor, settings.sharing)
             tensors = append_references(tensors, new) if start else new
         references, longest = tensors["strokes_of"].shape
         sizes = TableSizes(
@@ -79,7 +82,7 @@ class CubeSearchMethod(GradientMethod):
     def losses(self, batch: Batch) -> Tensor:
         scores = self.model(batch.inputs, self.model.competitors(batch.inputs, batch.targets, self.settings.rivals))
         # A search with a fixed stroke count may find nothing to compare, and there must still be a graph.
-        return bounded_competitor_loss(scores) + 0 * sum(
+        return bounded_competitor_loss(self.settings.sharpness * scores) + 0 * sum(
             p.flatten()[0] for p in self.model.parameters() if p.requires_grad
         )
 

@@ -91,6 +91,14 @@ def build_references(forms: Sequence[Sequence[Template]], extractor: StrokeRuns,
     return tensors | {"log_weights": torch.zeros(len(shapes), 3), "log_missing": torch.zeros(len(shapes))}
 
 
+def cut_at_corners(template: Template, extractor: StrokeRuns, most_strokes: int) -> Template:
+    """If it has so few strokes, each fragment becomes a stroke, which the flexible search can match on its own."""
+    if len(template.strokes) > most_strokes:
+        return template
+    fragments = extractor.fragments(template.strokes)
+    return Template(template.label, fragments, guess_tree(fragments))
+
+
 def append_references(old: dict[str, Tensor], new: dict[str, Tensor]) -> dict[str, Tensor]:
     """The tensors for the old classes followed by the new."""
     strokes = torch.where(new["strokes_of"] >= 0, new["strokes_of"] + len(old["shapes"]), -1)
