@@ -8,12 +8,12 @@ from scipy.special import expit
 from hwr_lightning import Recognizer
 from hwr_lightning.core.scorer import inputs_of
 from hwr_lightning.data.file_data import FileData, FileSettings
-from hwr_lightning.inference.model_file import load_model
+from hwr_lightning.inference.model_file import load_model, save_model
 from hwr_lightning.ink.batch import pack
 from hwr_lightning.methods.combiner.candidate_scores import CandidateScores
 from hwr_lightning.methods.combiner.combination import combination_loss, combine
 from hwr_lightning.methods.combiner.fitting import MceFitter, MceSearch, MceSettings, halved_rate
-from tests.support import BOX, CROSS, hwr, refused, tiny, train, write_ink
+from tests.support import BOX, CROSS, hwr, refused, synthetic, tiny, train, write_ink
 
 
 def test_the_functions_are_the_papers():
@@ -153,3 +153,28 @@ def test_the_search_tries_no_more_groups_than_classes():
 
 def test_best_gives_stroke_order_feedback(runs):
     assert Recognizer.load(runs("best") / "model.hwr").check_order(CROSS[::-1], "十").order == [1, 0]
+
+
+@torch.no_grad()
+def test_fitted_weights_beat_every_member_and_equal_trust(model_file, tmp_path):
+    """Two members each take two classes for two others, and the third gives every class's score to the next."""
+    gaussians = {
+        "parts.offline": [0, 1, 2, 3, 4, 5, 4, 5, 8, 9],
+        "parts.online": [0, 1, 2, 3, 4, 5, 6, 7, 2, 3],
+        "+parts.third": [9, 0, 1, 2, 3, 4, 5, 6, 7, 8],
+    }
+    for part, rows in gaussians.items():
+        member = load_model(model_file)
+        for values in (member.means, member.axes, member.log_eigenvalues):
+            values.copy_(values[rows])
+        save_model(member, tmp_path / f"{part}.hwr")
+    with torch.enable_grad():
+        train(tmp_path / "run", "mce_combiner", *(f"{part}.file='{tmp_path}/{part}.hwr'" for part in gaussians))
+    model, data = load_model(tmp_path / "run/model.hwr"), synthetic(writers=30, untaught=0)
+
+    def errors(scorer):
+        return (scorer(scorer.prepare(data.ink(np.arange(300)))).argmax(1).numpy() != data.targets).sum()
+
+    fitted, best_member = errors(model), min(map(errors, model.parts.values()))
+    model.weights.fill_(1)
+    assert fitted < min(best_member, errors(model)) / 2

@@ -136,3 +136,17 @@ def test_variants(tmp_path, variant):
     heads = load_model(tmp_path / "model.hwr").heads
     own = heads.weights[heads.head_of == 0]
     assert own.shape[1] == 2 if "subspaces" in variant else torch.equal(own[0, :-1], own[1, :-1])
+
+
+def test_on_running_text_the_heads_remove_errors_that_the_baseline_makes(tmp_path):
+    """The small kana have the shapes of the large ones, and only the heads can learn how rare they are."""
+    text = ["data.classes=あぁいぃうぅえぇおぉ", "data.samples_per_class=20", "data.text_samples=1500", "prior=null"]
+    base = train(tmp_path / "base", "mqdf", *text, "data.val_samples=600", "model.max_prototypes=1")
+    heads = train(
+        tmp_path / "heads",
+        "confusion_heads",
+        *text,
+        "data.val_samples=600",
+        f"parts.base.file={tmp_path}/base/model.hwr",
+    )
+    assert 1 - heads["val/top1"] < 0.7 * (1 - base["val/top1"])
