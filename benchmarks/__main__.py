@@ -28,6 +28,7 @@ from benchmarks import (
 )
 from benchmarks.bench import Bench
 from benchmarks.check_sets import Half
+from benchmarks.papers import adaptation, combiner
 from hwr_lightning import HwrError
 
 SECTIONS = {
@@ -41,7 +42,6 @@ SECTIONS = {
         speed.speed,
         networks.ssdcnn_speed,
         networks.loader,
-        networks.adaptation,
         corpora.pendigits,
         corpora.uji,
         corpora.chinese,
@@ -52,7 +52,6 @@ SECTIONS = {
         sequence_models.hmm,
         correction.heads,
         correction.combiner,
-        correction.members,
         papers.papers,
         language.perplexity,
         lines.lines,
@@ -67,6 +66,8 @@ SECTIONS = {
         serving.serving,
     )
 }
+# Two studies of `papers` can also be named as sections.
+_STUDIES = {"adaptation": adaptation.study, "members": combiner.study}
 
 
 def _named_model(text: str) -> tuple[str, Path]:
@@ -88,7 +89,9 @@ def main() -> int:
     )
     parser.add_argument("data", type=Path, metavar="DATA", help="the folder of real ink that docs/results.md describes")
     parser.add_argument("sections", nargs="*", metavar="SECTION", help="default: all")
-    parser.add_argument("--only", nargs="+", default=[], metavar="EXPERIMENT", help="leave out the other experiments")
+    parser.add_argument(
+        "--only", nargs="+", default=[], metavar="EXPERIMENT", help="leave out other experiments or studies"
+    )
     parser.add_argument("--work", type=Path, default=Path("runs/benchmark"), help="runs kept here are not repeated")
     parser.add_argument(
         "--model",
@@ -103,7 +106,7 @@ def main() -> int:
     )
     parser.add_argument("--lines", type=int, default=Bench.lines, metavar="N", help="in each set of composed lines")
     args = parser.parse_args()
-    if unknown := [name for name in args.sections if name not in SECTIONS]:
+    if unknown := [name for name in args.sections if name not in SECTIONS | _STUDIES]:
         parser.error(f"no section {unknown[0]}; there are {', '.join(SECTIONS)}")
     if not args.data.is_dir():
         parser.error(f"{args.data}: no such folder")
@@ -113,7 +116,7 @@ def main() -> int:
     args.work.mkdir(parents=True, exist_ok=True)
     try:
         for name in args.sections or SECTIONS:
-            SECTIONS[name](bench)
+            (SECTIONS | _STUDIES)[name](bench)
     except HwrError as error:
         print(f"benchmark: error: {error}", file=sys.stderr)
         return 1

@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from omegaconf import OmegaConf
 
-from benchmarks.bench import METHOD_SETS, Bench, one_thread, percent, race, table
+from benchmarks.bench import Bench, one_thread, percent, race, table
 from benchmarks.characters import one_at_a_time, timing_ink
 from hwr_lightning import Recognizer
 from hwr_lightning.data.classes import choose_classes
@@ -115,21 +115,6 @@ def skewed_scores(model: Combiner, samples: int, seed: int) -> CandidateScores:
     )
 
 
-def _errors(bench: Bench, recognizer: Recognizer) -> None:
-    parts = {name: recognizer.model.part(name) for name in recognizer.model.parts}
-    rows = []
-    for name, member in [*((part.kind, Recognizer(part)) for part in parts.values()), ("combined", recognizer)]:
-        counts = [e.overall.samples - e.overall.ranks[1] for e in bench.evaluate(member).values()]
-        rows.append([name, *counts, sum(counts)])
-    table("Errors on the check sets", ["", *METHOD_SETS, "pooled"], rows)
-
-
-def members(bench: Bench) -> None:
-    """The two combiners against their members, on the check sets."""
-    for name in bench.chosen(("mce_combiner", "best")):
-        _errors(bench, Recognizer.load(bench.experiment(name).model))
-
-
 def combiner(bench: Bench) -> None:
     """The combiner's variants on skewed synthetic ink."""
     model = Recognizer.load(bench.experiment("mce_combiner").model).model
@@ -139,9 +124,8 @@ def combiner(bench: Bench) -> None:
     )
     config: Any = OmegaConf.to_container(OmegaConf.load(CONF / "model" / "mce_combiner.yaml"))
 
-    def fitter(seed: int = 0, algorithm: str = "genetic", **values: Any) -> MceFitter:
-        settings = MceSearch.parse({"tuning": config["tuning"] | {"algorithm": algorithm}, **values}, "")
-        return MceFitter(train, len(model.labels), settings, seed)
+    def fitter(**values: Any) -> MceFitter:
+        return MceFitter(train, len(model.labels), MceSearch.parse({"tuning": config["tuning"], **values}, ""), seed=0)
 
     def table_three() -> Iterator[list[str]]:
         for name, groups in (("class-independent", 1), ("class-dependent", len(model.labels))):
@@ -161,12 +145,5 @@ def combiner(bench: Bench) -> None:
                 )
             yield row
 
-    def searches() -> Iterator[list[str]]:
-        for algorithm in ("genetic", "random"):
-            found = [(fit, *fit.search(validation)) for fit in (fitter(seed, algorithm) for seed in range(3))]
-            means = np.mean([(best.fitness, fit.accuracy(fitted, test)) for fit, fitted, best in found], 0)
-            yield [algorithm, *(percent(mean, 2) for mean in means)]
-
     table("Table III: top-1 in %", ["weights", "training", "test"], table_three())
     table("Table IV: [G] training / test, top-1 or for Eq. 13 top-20", ["", "Eq. 5", "Eq. 12", "Eq. 13"], table_four())
-    table("40 trials; the mean of three seeds", ["search", "best fitness", "test"], searches())

@@ -1,17 +1,15 @@
 """Training throughput of the networks, and adaptation to one writer."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import numpy as np
 import torch
 from pytorch_lightning import Callback, LightningModule, Trainer
 from torch import Tensor, nn
 
-from benchmarks.bench import Bench, one_thread, percent, race, table
-from hwr_lightning import Recognizer, read_ink
+from benchmarks.bench import Bench, one_thread, race, table
 from hwr_lightning.data.loading import Batches, BatchIndices
-from hwr_lightning.inference.evaluation import evaluate
 from hwr_lightning.methods.networks.convolution import unpack_maps
 from hwr_lightning.training.run import Fit
 from hwr_lightning.training.trainers import has_fast_bfloat16
@@ -137,26 +135,3 @@ def loader(bench: Bench) -> None:
     alone = 1 / (1 / together - 1 / worker)  # the main process made its own data, so times add up
     row = [f"{worker:,.0f}", f"{alone:,.0f}", f"{worker / alone:.2f}"]
     table("Samples a second", ["one loader worker", "NN8 training, data excluded", "ratio"], [row])
-
-
-def adaptation(bench: Bench) -> None:
-    """Fine-tune on four sittings of the Tegaki learner; score the fifth, and tomoe."""
-    learner = bench.data / "tegaki" / "learner"
-    sets = {"fifth sitting": read_ink(learner / "s5"), "tomoe": bench.check_sets["tomoe"]}
-
-    def rows() -> Iterator[list[str]]:
-        for name in bench.chosen(("mqdf", "dlqdf", "nn8", "ssdcnn")):
-            before = bench.experiment(name)
-            overrides = [
-                f"experiment={name}",
-                f"init_from={before.model}",
-                "data=files",
-                f"data.train={learner}/s[1-4]",
-            ]
-            models = [Recognizer.load(run.model) for run in (before, bench.train(f"adapted-{name}", *overrides))]
-            rates = [
-                [evaluate(m, samples, bench.lookalikes).overall.top(1) for m in models] for samples in sets.values()
-            ]
-            yield [f"`{name}`", *(f"{percent(old, 2)} → {percent(new, 2)}" for old, new in rates)]
-
-    table("Top-1 in % before → after adaptation", ["", *sets], rows())
