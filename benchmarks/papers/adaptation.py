@@ -76,8 +76,8 @@ class _Adapter:
         ink = self.bench.work / f"{run}.jsonl"
         ink.parent.mkdir(exist_ok=True)
         write_ink(samples, ink)
-        settings = [f"init_from={self.base_file}", "data=files", f"data.train={ink}", "data.val_share=0"]
-        return Recognizer.load(self.bench.train(run, *settings, f"seed={seed}").model)
+        data = ["data=files", f"data.train={ink}", "data.val_share=0", "data.val_samples=200"]
+        return Recognizer.load(self.bench.train(run, f"init_from={self.base_file}", *data, f"seed={seed}").model)
 
     def _points_lost(self, adapted: Recognizer, samples: Sequence[Sample], name: str) -> float:
         return 100 * (_errors(adapted, samples, name) - _errors(self.base, samples, name)) / len(samples)

@@ -34,13 +34,21 @@ def _reading_rows(bench: Bench, models: dict[str, list[Scorer]]) -> Iterator[lis
             mean_and_interval([100 - error_rate(recognizer, samples, bench.lookalikes) for recognizer in recognizers])
             for samples in bench.check_sets.values()
         ]
-        times = [times_per_character(recognizer, timing_ink(bench)) for recognizer in recognizers]
-        return [name, *top1, mean_and_interval([own["zinnia"] / own["single"] for own in times])]
+        return [name, *top1]
 
     for name, by_seed in models.items():
         for suffix, settings in _READINGS.items():
             yield row(name + suffix, [with_settings(model, **settings) for model in by_seed])
     yield row("the coarse MQDF alone", [Recognizer(model.part("coarse")) for model in models["MRF"]])
+
+
+def _speed_rows(bench: Bench, models: dict[str, list[Scorer]]) -> Iterator[list[str]]:
+    for name, by_seed in models.items():
+        for suffix in ("", ", as written"):
+            recognizers = [with_settings(model, **_READINGS[suffix]) for model in by_seed]
+            times = [times_per_character(recognizer, timing_ink(bench)) for recognizer in recognizers]
+            ratios = [[own["zinnia"] / own[way] for own in times] for way in ("single", "batch")]
+            yield [name + suffix, *map(mean_and_interval, ratios)]
 
 
 def _mrf_after(bench: Bench, steps_of_em: int, seed: int) -> Scorer:
@@ -72,5 +80,5 @@ def study(bench: Bench) -> None:
     header = ["after", "as written", "as written, on ink in natural order", "reordered"]
     table("The MRF's error in %, on synthetic ink, with look-alikes merged", header, _training_rows(bench))
     models = {"HMM": list(map(load_model, hmms)), "MRF": [load_model(mrf_file(bench, seed)) for seed in SEEDS]}
-    header = ["", *METHOD_SETS, "times zinnia's speed"]
-    table("Top-1 in %, with look-alikes merged, and speed one at a time", header, _reading_rows(bench, models))
+    table("Top-1 in %, with look-alikes merged", ["", *METHOD_SETS], _reading_rows(bench, models))
+    table("Times zinnia's speed, on one thread", ["", "one at a time", "in batches"], _speed_rows(bench, models))

@@ -6,7 +6,7 @@ from io import BytesIO
 from pathlib import Path
 
 from benchmarks.bench import Bench, percent, table
-from benchmarks.papers.conditions import NATURAL_ORDER, kanji_by_frequency, unseen_ink
+from benchmarks.papers.conditions import NATURAL_ORDER, classes_override, kanji_by_frequency, unseen_ink
 from hwr_lightning import Sample
 from hwr_lightning.atomic import atomic_write
 from hwr_lightning.data.classes import choose_classes
@@ -49,11 +49,11 @@ def _kuchibue(samples: Sequence[Sample]) -> bytes:
     return "\n".join([*lines, ""]).encode()
 
 
-def _writers() -> list[list[Sample]]:
+def _writers(bench: Bench) -> list[list[Sample]]:
     """Each writer's samples, in a tablet's units, of kanji that both corpora have."""
     hanzi, writers = set(choose_classes("gb2312", [])), _TRAIN_WRITERS + _TEST_WRITERS
-    classes = "".join([label for label in kanji_by_frequency() if label in hanzi][:_CLASSES])
-    ink = unseen_ink(_CLASSES * writers, f"data.classes={classes}", *NATURAL_ORDER)
+    classes = [label for label in kanji_by_frequency() if label in hanzi][:_CLASSES]
+    ink = unseen_ink(_CLASSES * writers, classes_override(bench, "stand-in", classes), *NATURAL_ORDER)
     scaled = [Sample([(1000 * stroke + 2000).round() for stroke in sample.strokes], sample.label) for sample in ink]
     return [scaled[writer::writers] for writer in range(writers)]
 
@@ -67,7 +67,7 @@ def _write(folder: Path, writers: Sequence[Sequence[Sample]], layout: Callable[[
 
 
 def study(bench: Bench) -> None:
-    writers, folder = _writers(), bench.work / "papers" / "stand-ins"
+    writers, folder = _writers(bench), bench.work / "papers" / "stand-ins"
     train, test = writers[:_TRAIN_WRITERS], writers[_TRAIN_WRITERS:]
     paths = {
         "casia": (_write(folder / "olhwdb", train, _pot), _write(folder / "competition", test, _pot)),
