@@ -12,8 +12,8 @@ from benchmarks.bench import Bench, one_thread, percent, race, table
 from benchmarks.characters import one_at_a_time, timing_ink
 from hwr_lightning import Recognizer
 from hwr_lightning.data.classes import choose_classes
-from hwr_lightning.data.module import DataSettings
 from hwr_lightning.data.synthetic import SyntheticInk
+from hwr_lightning.data.template_data import TemplateData, TemplateSettings
 from hwr_lightning.inference.evaluation import Evaluation, recognize_all
 from hwr_lightning.methods.combiner.candidate_scores import CandidateScores
 from hwr_lightning.methods.combiner.combination import LATTICE_SIZE
@@ -21,17 +21,16 @@ from hwr_lightning.methods.combiner.fitting import MceFitter, MceSearch
 from hwr_lightning.methods.combiner.model import Combiner
 from hwr_lightning.methods.confusion_heads.model import ConfusionHeads
 from hwr_lightning.synthesis import kanjivg
-from hwr_lightning.synthesis.allographs import common_allographs
 from hwr_lightning.synthesis.style import Style
-from hwr_lightning.synthesis.writers import Cohort, TemplateBook, WriterPool
+from hwr_lightning.synthesis.writers import Cohort, WriterPool
 from hwr_lightning.training.launch import CONF
 
 _UNUSED_SEED = 12345
 
 
 def _unseen_writers(labels: list[str], counts: np.ndarray, seed: int = _UNUSED_SEED) -> SyntheticInk:
-    forms = [kanjivg.load(label, True) for label in labels]
-    book = TemplateBook([own + common_allographs(own[0]) for own in forms], DataSettings().variant_share)
+    data = TemplateData(TemplateSettings(classes=labels, handwritten=True), seed)
+    book = data.template_book(np.ones(len(labels), bool))
     return SyntheticInk(book, counts, WriterPool(Style(), seed, Cohort.VAL, 1009))
 
 

@@ -42,7 +42,7 @@ _SHUFFLES: dict[str, Shuffle] = {
 
 
 def _standard_count(bench: Bench, recognizer: Recognizer) -> list[Sample]:
-    known = set(recognizer.labels)
+    known = set(recognizer.labels) & set(kanjivg.characters())
     tomoe = (sample for sample in bench.check_sets["tomoe"] if sample.label in known)
     return [s for s in tomoe if len(s.strokes) == len(kanjivg.load(str(s.label), False)[0].strokes)]
 
@@ -132,7 +132,10 @@ def searches(bench: Bench) -> None:
 @torch.inference_mode()
 def _perfect_matchings(model: StrokeMatcher) -> None:
     """tomoe does not record which stroke is which, so the truth is known only for synthetic ink."""
-    labels = [c for c in model.labels[::3] if len(kanjivg.load(c, False)[0].strokes) <= MAX_EXACT_STROKES]
+    in_kanjivg = set(kanjivg.characters())
+    labels = [
+        c for c in model.labels[::3] if c in in_kanjivg and len(kanjivg.load(c, False)[0].strokes) <= MAX_EXACT_STROKES
+    ]
     style = Style(join=0, split=0, reorder=0, reverse=0, retouch=0, untaught=0)
     book = TemplateBook([kanjivg.load(label, False) for label in labels])
     ink = SyntheticInk(book, np.ones(len(labels), int), WriterPool(style, 0, Cohort.VAL, 101)).ink(

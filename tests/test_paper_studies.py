@@ -5,6 +5,7 @@ from importlib import import_module
 import numpy as np
 import pytest
 
+from benchmarks import correction
 from benchmarks.papers import STUDIES, adaptation, recipes
 from benchmarks.papers.seeds import fewer_errors, mean_and_interval
 from benchmarks.papers.stroke_maps import ShuffledStrokes
@@ -21,6 +22,11 @@ def test_every_listed_study_exists(name):
 def test_intervals_are_students_and_gains_are_paired():
     assert mean_and_interval([1, 2, 3], 3) == "2.000 ± 2.484"  # 4.303 / √3, from a table of t
     assert fewer_errors([10, 20, 40], [8, 16, 32]) == "20.0 ± 0.0"
+
+
+def test_unseen_writers_also_write_the_signs_that_kanjivg_lacks():
+    ink = correction._unseen_writers(["十", "#"], np.array([1, 2]))
+    assert [sample.label for sample in ink.samples(["十", "#"])] == ["十", "#", "#"]
 
 
 def test_shuffling_changes_nothing_but_the_order():

@@ -61,7 +61,7 @@ def _mrf_after(bench: Bench, steps_of_em: int, seed: int) -> Scorer:
 
 def _training_rows(bench: Bench) -> Iterator[list[str]]:
     usual, natural = (unseen_ink(_TEST_SAMPLES, "experiment=mrf", *order) for order in ((), NATURAL_ORDER))
-    stages = {f"{steps} steps of EM": [_mrf_after(bench, steps, seed) for seed in SEEDS] for steps in (0, 1, 3)}
+    stages = {f"steps of EM: {steps}": [_mrf_after(bench, steps, seed) for seed in SEEDS] for steps in (0, 1, 3)}
     stages["and the weights"] = [load_model(mrf_file(bench, seed)) for seed in SEEDS]
     for name, models in stages.items():
         for model in models:
