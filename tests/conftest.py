@@ -6,6 +6,7 @@ import torch
 from filelock import FileLock
 from hypothesis import HealthCheck, settings
 
+from hwr_lightning.plugins import load_plugins
 from tests.support import EXPERIMENTS, LOOK_ALIKES, train
 
 settings.register_profile(
@@ -40,6 +41,7 @@ def runs(shared_folder):
     """The folder of an experiment's tiny run, which the first process to ask for it trains."""
     root = shared_folder / "shared-runs"
     root.mkdir(exist_ok=True)
+    load_plugins("tests.user_code")  # training `custom` supplies it too, but another process may have done that
 
     def folder(experiment):
         with FileLock(root / f"{experiment}.lock"):
