@@ -13,9 +13,8 @@ def read(source: Source) -> Iterator[Sample]:
     set_names = {character: group.attributes.get("name") for group in root.all("set") for character in group.children}
     for character in root.walk("character"):
         with source.record(f"line {character.line}"):
-            label = next((node.text for node in character.all("utf8")), set_names.get(character))
-            if not character.all("utf8"):
-                label = label_of(character, source) or label
+            utf8 = character.all("utf8")
+            label = utf8[0].text if utf8 else label_of(character, source) or set_names.get(character)
             strokes = [[_point(point) for point in stroke.all("point")] for stroke in character.walk("stroke")]
             yield source.sample(strokes, label)
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from hwr_lightning.features.stroke_runs import spread_points
 from hwr_lightning.kernel import inline, kernel
 
 OUTLINE_POINTS = 4
@@ -35,20 +36,8 @@ class ChainStrokes(NamedTuple):
 def outlines_of(points: np.ndarray, bounds: np.ndarray) -> np.ndarray:
     """(strokes, 2 OUTLINE_POINTS): x and y at equal distances along each stroke."""
     outlines = np.empty((len(bounds) - 1, 2 * OUTLINE_POINTS), np.float32)
-    along = np.zeros(len(points))
     for stroke in range(len(outlines)):
-        first, last = bounds[stroke], bounds[stroke + 1] - 1
-        for p in range(first + 1, last + 1):
-            along[p] = along[p - 1] + np.hypot(points[p, 0] - points[p - 1, 0], points[p, 1] - points[p - 1, 1])
-        before = first
-        for k in range(OUTLINE_POINTS):
-            wanted = along[last] * k / (OUTLINE_POINTS - 1)
-            while before + 1 < last and along[before + 1] < wanted:
-                before += 1
-            after = min(before + 1, last)
-            share = (wanted - along[before]) / max(along[after] - along[before], 1e-9)
-            for axis in range(2):
-                outlines[stroke, 2 * k + axis] = (1 - share) * points[before, axis] + share * points[after, axis]
+        spread_points(points[bounds[stroke] : bounds[stroke + 1]], outlines[stroke])
     return outlines
 
 
