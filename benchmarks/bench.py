@@ -23,7 +23,6 @@ from hwr_lightning.atomic import write_text
 from hwr_lightning.core.line_reader import LineReader
 from hwr_lightning.data.classes import choose_classes
 from hwr_lightning.formats.class_lists import read_merged_classes
-from hwr_lightning.inference.evaluation import Evaluation, evaluate
 from hwr_lightning.synthesis import kanjivg
 from hwr_lightning.synthesis.drawings import drawings
 from hwr_lightning.training.config import RunConfig
@@ -106,9 +105,6 @@ class Bench:
         given = {name: Recognizer.load(path) for name, path in self.models.items()}
         suited = {name: r for name, r in given.items() if isinstance(r.engine.model, LineReader) == reads_lines}
         return {f"`{name}`": Recognizer.load(self.experiment(name).model) for name in experiments} | suited
-
-    def evaluate(self, recognizer: Recognizer) -> dict[str, Evaluation]:
-        return {name: evaluate(recognizer, samples, self.lookalikes) for name, samples in self.check_sets.items()}
 
     def train(self, name: str, *overrides: str) -> Run:
         folder, record = self.work / name, self.work / name / "benchmark.json"

@@ -10,6 +10,7 @@ from omegaconf import OmegaConf
 
 from benchmarks.bench import Bench, one_thread, percent, race, table
 from benchmarks.characters import one_at_a_time, timing_ink
+from benchmarks.papers.conditions import TEST_SEED, TEST_WRITERS
 from hwr_lightning import Recognizer
 from hwr_lightning.data.classes import choose_classes
 from hwr_lightning.data.synthetic import SyntheticInk
@@ -25,13 +26,11 @@ from hwr_lightning.synthesis.style import Style
 from hwr_lightning.synthesis.writers import Cohort, WriterPool
 from hwr_lightning.training.launch import CONF
 
-_UNUSED_SEED = 12345
 
-
-def _unseen_writers(labels: list[str], counts: np.ndarray, seed: int = _UNUSED_SEED) -> SyntheticInk:
+def _unseen_writers(labels: list[str], counts: np.ndarray, seed: int = TEST_SEED) -> SyntheticInk:
     data = TemplateData(TemplateSettings(classes=labels, handwritten=True), seed)
     book = data.template_book(np.ones(len(labels), bool))
-    return SyntheticInk(book, counts, WriterPool(Style(), seed, Cohort.VAL, 1009))
+    return SyntheticInk(book, counts, WriterPool(Style(), seed, Cohort.VAL, TEST_WRITERS))
 
 
 def _head_rows(bench: Bench, models: dict[str, Recognizer], timed: bool) -> Iterator[list[str]]:
@@ -118,9 +117,7 @@ def combiner(bench: Bench) -> None:
     """The combiner's variants on skewed synthetic ink."""
     model = Recognizer.load(bench.experiment("mce_combiner").model).model
     assert isinstance(model, Combiner)
-    train, validation, test = (
-        skewed_scores(model, size, _UNUSED_SEED + k) for k, size in enumerate((12_000, 4000, 8000))
-    )
+    train, validation, test = (skewed_scores(model, size, TEST_SEED + k) for k, size in enumerate((12_000, 4000, 8000)))
     config: Any = OmegaConf.to_container(OmegaConf.load(CONF / "model" / "mce_combiner.yaml"))
 
     def fitter(**values: Any) -> MceFitter:

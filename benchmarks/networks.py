@@ -1,4 +1,4 @@
-"""Training throughput of the networks, and adaptation to one writer."""
+"""Training throughput of the networks."""
 
 import time
 from collections.abc import Callable

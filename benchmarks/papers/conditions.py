@@ -16,7 +16,7 @@ from hwr_lightning.training.config import target_of
 
 NATURAL_ORDER = tuple(f"data.style.{habit}=0" for habit in ("untaught", "reorder", "reverse"))
 TEST_SEED = 12345  # no run has it, so no run has seen its writers
-_TEST_WRITERS = 1009
+TEST_WRITERS = 1009
 
 
 def kanji_by_frequency() -> list[str]:
@@ -37,7 +37,7 @@ def classes_override(bench: Bench, name: str, labels: Iterable[str]) -> str:
 
 def unseen_ink(samples: int, *overrides: str) -> list[Sample]:
     """About so many synthetic samples, drawn as a run with these overrides would draw its validation ink."""
-    config = compose(*overrides, f"data.val_samples={samples}", f"data.val_writers={_TEST_WRITERS}")
+    config = compose(*overrides, f"data.val_samples={samples}", f"data.val_writers={TEST_WRITERS}")
     kind, values = target_of(config.data, "data", InkData)
     data = kind(kind.settings_type.parse(values, "data"), TEST_SEED)
     return list(data.val.samples(data.labels))
