@@ -58,6 +58,7 @@ class ReadLog:
     notes: Counter[str] = field(default_factory=Counter)
     formats: Counter[str] = field(default_factory=Counter)
     companions: list[str] = field(default_factory=list)  # files that were read on behalf of others
+    read_ahead: set[str] = field(default_factory=set)  # files whose samples came with an earlier file's
 
     def skip(self, message: str) -> None:
         self.skipped += 1

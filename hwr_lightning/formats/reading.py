@@ -17,8 +17,13 @@ from hwr_lightning.formats.files.source import Block, Format, Source
 from hwr_lightning.formats.inkml.document import INKML
 from hwr_lightning.formats.json.document import JSON
 from hwr_lightning.formats.labels import labelled_by_path
+from hwr_lightning.formats.notebooks.excalidraw import EXCALIDRAW
+from hwr_lightning.formats.notebooks.remarkable import REMARKABLE
+from hwr_lightning.formats.notebooks.rnote import RNOTE
+from hwr_lightning.formats.notebooks.tldraw import TLDRAW
 from hwr_lightning.formats.notebooks.xournal import XOURNAL
 from hwr_lightning.formats.options import ReadLog, ReadOptions
+from hwr_lightning.formats.pdf.document import PDF
 from hwr_lightning.formats.point_xml import POINT_XML
 from hwr_lightning.formats.svg.document import SVG
 from hwr_lightning.formats.svg.kanjivg import KANJIVG
@@ -31,7 +36,8 @@ from hwr_lightning.ink.sample import Sample
 
 # In order of trial: a format whose mark is weak comes after those that could be mistaken for it.
 _XML = (XOURNAL, INKML, POINT_XML, TEGAKI, KANJIVG, SVG)
-FORMATS = (POT, WPTT, *_XML, NAKAYOSI, TOMOE, ZINNIA, JSON, UNIPEN, HIT_OR3C, CSV)
+_JSON = (RNOTE, EXCALIDRAW, TLDRAW, JSON)
+FORMATS = (PDF, REMARKABLE, POT, WPTT, *_XML, NAKAYOSI, TOMOE, ZINNIA, *_JSON, UNIPEN, HIT_OR3C, CSV)
 
 _BLOCK_POINTS = 1 << 18
 logger = logging.getLogger(__name__)
@@ -58,7 +64,7 @@ def iter_ink(path: Paths, **options: Any) -> Iterator[Sample]:
 
 def read_samples(paths: Paths, options: ReadOptions, log: ReadLog) -> Iterator[Sample]:
     """Samples one at a time; what is passed over goes into `log`."""
-    return _read(paths, options, log, _samples)
+    return read_files(paths, options, log, samples_of)
 
 
 def read_blocks(paths: Paths, options: ReadOptions, log: ReadLog) -> Iterator[Block]:
@@ -67,19 +73,21 @@ def read_blocks(paths: Paths, options: ReadOptions, log: ReadLog) -> Iterator[Bl
     def blocks(form: Format, source: Source) -> Iterator[Block]:
         if form.read_blocks and not options.label_from:
             return form.read_blocks(source)
-        return _gather(_samples(form, source), source)
+        return _gather(samples_of(form, source), source)
 
-    return _read(paths, options, log, blocks)
+    return read_files(paths, options, log, blocks)
 
 
-def _samples(form: Format, source: Source) -> Iterator[Sample]:
+def samples_of(form: Format, source: Source) -> Iterator[Sample]:
     samples = form.read(source)
     return labelled_by_path(samples, source, part) if (part := source.options.label_from) else samples
 
 
-def _read(
+def read_files(
     paths: Paths, options: ReadOptions, log: ReadLog, reader: Callable[[Format, Source], Iterator[Item]]
 ) -> Iterator[Item]:
+    """What `reader` makes of each file that is in a known format."""
+
     def fail(message: str) -> None:
         if not options.skip_bad:
             raise InkError(message) from None

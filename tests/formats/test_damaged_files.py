@@ -3,6 +3,7 @@
 import gzip
 import time
 import tracemalloc
+from importlib.util import find_spec
 
 import pytest
 from hypothesis import given, settings
@@ -10,7 +11,7 @@ from hypothesis import strategies as st
 
 from hwr_lightning import InkError, read_ink
 from hwr_lightning.ink.batch import pack
-from tests.formats import layouts
+from tests.formats import layouts, note_apps, pdfs
 from tests.formats.layouts import BINARY, FIXTURES, TEXT, WRAPPERS, content
 
 MOST_SECONDS = 5  # of processor time, where reading takes about a millisecond
@@ -22,6 +23,13 @@ FILES |= {name: wrap(layouts.pot()) for name, wrap in WRAPPERS.items() if name !
 FILES |= {path.name: path.read_bytes() for path in sorted(FIXTURES.iterdir())}
 FILES["compressed notebook"] = gzip.compress(FILES["notebook.xopp"], mtime=0)
 FILES["Shift-JIS"] = ('<?xml version="1.0" encoding="Shift_JIS"?>' + layouts.tegaki()).encode("cp932")
+_APPS = [note_apps.rnote, note_apps.excalidraw, note_apps.tldraw, note_apps.myscript]
+FILES |= {app.__name__: app().encode() for app in _APPS}
+FILES |= {"reMarkable": note_apps.remarkable()} if find_spec("rmscene") else {}
+_OUTLINE = [[(0, 48), (99, 49), (99, 52), (0, 51)]]
+FILES["PDF"] = pdfs.saved(
+    pdfs.document(pdfs.stroked(pdfs.CROSS) + pdfs.filled([_OUTLINE])), compress_streams=False, static_id=True
+)
 
 _INSERTS = [b"\xff\xff", b"\0", b"-", b"1e999", b"9" * 9, b"9" * 30, b"[", b'"', b"\n", b"null", b"<a>", b"0", b","]
 _EDITS = st.lists(

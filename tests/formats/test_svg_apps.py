@@ -2,6 +2,7 @@
 
 import gzip
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -165,9 +166,11 @@ OUTLINES = '<path {0} d="M0 48L100 48 100 52 0 52"/><path {0} d="M48 0L48 100 52
 @pytest.mark.parametrize(
     "beside", ["", PAPERS["lined"], rules(ROWS[:5]), '<path fill="none" d="M0 0h600v840H0z"/>', drawn(CROSS[:1])]
 )
-def test_outlines_are_refused_whatever_lies_beside_them(read, fill, beside):
-    with pytest.raises(InkError, match="strokes, not pictures or outlines"):
-        read(page(beside + OUTLINES.format(fill)))
+def test_outlines_are_read_whatever_lies_beside_them(read, fill, beside):
+    *others, across, down = strokes_of(read(page(beside + OUTLINES.format(fill))))
+    assert others == (CROSS[:1] if beside == drawn(CROSS[:1]) else [])
+    ends = [across[0], across[-1], down[0], down[-1]]
+    np.testing.assert_allclose(ends, [(0, 50), (100, 50), (50, 0), (50, 100)], atol=2.5)
 
 
 def test_each_page_of_a_write_document_is_a_sample(read):

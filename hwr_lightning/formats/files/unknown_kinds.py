@@ -20,7 +20,7 @@ _SIGNATURES = (
     (rb"II\*\0|MM\0\*", "a TIFF image", NOT_PICTURES),
     (rb"RIFF.{4}WEBP", "a WebP image", NOT_PICTURES),
     (rb"\0{3}.ftyp(hei[cx]|mif1|avif)", "a HEIF image", NOT_PICTURES),
-    (rb"%PDF-\d", "a PDF document", NOT_PICTURES),
+    (rb"RNOTE-", "a file of an Rnote later than 0.15", "export it from the app as PDF or as .xopp"),
     (rb"\xd0\xcf\x11\xe0\xa1\xb1", "an Office document", "save a table of points as CSV, or export the ink as InkML"),
     (rb"7z\xbc\xaf\x27\x1c", "a 7z archive", _UNPACK),
     (rb"Rar!\x1a\x07", "a RAR archive", _UNPACK),
@@ -50,6 +50,8 @@ def by_text(source: Source) -> str | None:
         return None
     if re.match(r"<(!doctype html|html)\b", text, re.IGNORECASE):
         return "this is a web page, not ink; if it came from a download link, fetch the file itself"
+    if text.startswith("---") and "excalidraw-plugin:" in text:
+        return "this is a note of Obsidian's Excalidraw plug-in; export its drawing as .excalidraw or SVG"
     if text.startswith("version https://git-lfs"):
         return "this is a Git LFS pointer, not the ink itself; run `git lfs pull`"
     if re.match(r"<[?!\w]", text):

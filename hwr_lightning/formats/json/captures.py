@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from hwr_lightning.formats.json.numbers import unquoted
 from hwr_lightning.formats.times import milliseconds
 
+ERASERS = "eraser strokes left out, though the ink under them is read"
 _TIME_KEYS = ("t", "time", "timestamp", "timeStamp")
 _PRESSURE_KEYS = ("pressure", "force", "p")
 _PEN_KEYS = {"penColor", "color", "dotSize", "minWidth", "maxWidth", "velocityFilterWeight", "compositeOperation"}

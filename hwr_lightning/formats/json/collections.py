@@ -73,7 +73,7 @@ def _without(value: dict[str, Any], keys: list[str]) -> dict[str, Any]:
 
 
 def _is_record(value: Any) -> bool:
-    return isinstance(value, dict) and any(key in value for key in INK_KEYS)
+    return isinstance(value, dict) and any(key in value for key in (*INK_KEYS, "strokeGroups"))
 
 
 def _is_list_of(value: Any, key: str) -> bool:

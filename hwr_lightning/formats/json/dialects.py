@@ -7,9 +7,10 @@ from hwr_lightning.errors import InkError
 from hwr_lightning.formats.files.source import Source, as_name
 from hwr_lightning.formats.files.unknown_kinds import CONVERT
 from hwr_lightning.formats.json import input_tools
-from hwr_lightning.formats.json.captures import as_pressure, captured, is_eraser
+from hwr_lightning.formats.json.captures import ERASERS, as_pressure, captured, is_eraser
 from hwr_lightning.formats.json.collections import INK_KEYS
 from hwr_lightning.formats.json.labels import find_label
+from hwr_lightning.formats.json.myscript import as_native, is_myscript
 from hwr_lightning.formats.json.numbers import unquoted, unquoted_strokes
 from hwr_lightning.formats.labels import MAIN_KEYS, OTHER_KEYS, label_from_path, quoted
 from hwr_lightning.ink.sample import Sample, check_area, check_size, flip_area
@@ -17,12 +18,15 @@ from hwr_lightning.ink.sample import Sample, check_area, check_size, flip_area
 VERSION = 1  # of the native format; a record without "format_version" is of version 1
 HANZI = "Make Me a Hanzi"
 _NATIVE_KEYS = ("strokes", "writer", "lengths", "context", "area", "format_version")
-RESERVED_KEYS = {*INK_KEYS, *_NATIVE_KEYS, "label"}  # as extras, they would be read as something else
+RESERVED_KEYS = {*INK_KEYS, *_NATIVE_KEYS, "strokeGroups", "label"}  # as extras, they would be read as something else
 
 
 def to_sample(source: Source, record: Any) -> Sample:
     if isinstance(record, list):  # bare strokes
         record = {"strokes": record}
+    if is_myscript(record):
+        source.dialect = "MyScript"
+        record = as_native(record, source.log.notes)
     for key, reader in (("medians", _hanzi), ("strokes", _native), ("drawing", _quickdraw)):
         if isinstance(record, dict) and key in record:
             return reader(source, record)
@@ -80,7 +84,7 @@ def _native(source: Source, record: dict[str, Any]) -> Sample:
     used: tuple[str, ...] = _NATIVE_KEYS
     if isinstance(strokes, list):
         if erasers := sum(map(is_eraser, strokes)):
-            source.log.notes["eraser strokes left out, though the ink under them is read"] += erasers
+            source.log.notes[ERASERS] += erasers
         unread = sorted({key for stroke in strokes if isinstance(stroke, dict) for key in stroke} - {"points"})
         strokes = [s.get("points", s) if isinstance(s, dict) else s for s in strokes if not is_eraser(s)]
         if any(isinstance(stroke, list) and stroke and isinstance(stroke[0], dict) for stroke in strokes):

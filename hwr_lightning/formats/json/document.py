@@ -12,7 +12,7 @@ from hwr_lightning.formats.json.text import records
 from hwr_lightning.formats.labels import KEYS_LISTED, note, note_passed_over, note_unlabelled, quoted
 from hwr_lightning.ink.sample import Sample
 
-_INK_KEY = re.compile(r'"(strokes|drawing|medians)"\s*:|"penColor"\s*:|"ink"\s*:\s*\[\s*\[')
+_INK_KEY = re.compile(r'"(strokes|drawing|medians)"\s*:|"(penColor|pointers)"\s*:|"ink"\s*:\s*\[\s*\[')
 _STROKES_FOLLOW = r"\s*:\s*\[\s*\[\s*[\[{]"
 _CHARACTER_KEY_FIRST = re.compile(r'\{\s*"\\?."' + _STROKES_FOLLOW)
 _NON_ASCII_KEY = re.compile(r'([^\0-\x7f]|\\u)[^"]{0,20}"' + _STROKES_FOLLOW)

@@ -12,6 +12,7 @@ from hwr_lightning.errors import InkError
 from hwr_lightning.formats.files.source import Source, line_at
 from hwr_lightning.formats.json.captures import is_signature_pad
 from hwr_lightning.formats.json.collections import is_collection
+from hwr_lightning.formats.json.myscript import is_symbol_list
 from hwr_lightning.ink.sample import MAX_POINTS, MAX_STROKES, check_size_so_far
 
 _DECODER = json.JSONDecoder()
@@ -37,6 +38,12 @@ def records(source: Source) -> Iterator[tuple[str, Any]]:
         return
     for number, record in enumerate(_document_records(source.text()), 1):
         yield f"record {number}", record
+
+
+def whole_document(text: str) -> Any:
+    """The value of a text that is one JSON document."""
+    with _explained(name_line=True):
+        return json.loads(text)
 
 
 def _is_one_per_line(source: Source) -> bool:
@@ -78,7 +85,7 @@ def _document_records(text: str) -> Iterator[Any]:
         with _explained(name_line=True):
             document, end = _DECODER.raw_decode(text, start)
             _check_keys(document, text, start)
-        if is_signature_pad(document):
+        if is_signature_pad(document) or is_symbol_list(document):
             document = {"strokes": document}
         is_list_of_records = isinstance(document, list) and any(isinstance(item, dict) for item in document)
         yield from document if is_list_of_records else [document]

@@ -8,15 +8,16 @@ import numpy as np
 from hwr_lightning.errors import InkError
 from hwr_lightning.formats.files.xml_limits import MAX_DEPTH
 from hwr_lightning.formats.files.xml_tree import Node
+from hwr_lightning.formats.notebooks.pages import SUBPATH_COST, check_page_size
 from hwr_lightning.formats.svg import geometry
-from hwr_lightning.formats.svg.lines import Line, Pen
 from hwr_lightning.formats.svg.paths import Subpath
-from hwr_lightning.formats.svg.styles import OPAQUE, UNSUPPORTED, Paint, Style, StyleSheet, classes, opacity, paint
+from hwr_lightning.formats.svg.styles import UNSUPPORTED, Style, StyleSheet, classes, opacity, paint
+from hwr_lightning.formats.vector.lines import BLACK, OPAQUE, Line, Paint, Pen
+from hwr_lightning.formats.vector.outlines import Shape
 from hwr_lightning.ink.sample import MAX_STROKES, check_size
 
 MAX_DRAWN = 150_000  # elements and subpaths; uses of uses can multiply without end
 _MAX_RULING = MAX_STROKES  # lines that may prove not to be strokes; dotted paper has thousands
-_SHORT = 300  # characters; a filled shape with a longer path is taken for an outline, and is not parsed
 _SHAPES = ("path", "polyline", "polygon", "line", "circle", "ellipse")
 _GROUPS = ("svg", "g", "a", "switch", "use")
 _NOT_INK = {
@@ -27,11 +28,10 @@ _NOT_INK = {
     "foreignObject": "foreign objects",
 }
 HIDDEN = "hidden elements left out"
-FILLED = "filled shapes left out"
 
 
 class Drawing:
-    """lines: those with a stated stroke, and dots. outlines: how many filled shapes may be a pen's.
+    """lines: those with a stated stroke, and dots. shapes: the filled ones, which may be a pen's outlines.
 
     SVG does not show a line without a stroke, but a page may have styled it, or a program may never have meant to
     show it. So such lines are kept apart: `unfilled` have fill="none", and `unstyled` say nothing of either.
@@ -42,11 +42,11 @@ class Drawing:
         self.lines: list[Line] = []
         self.unfilled: list[Line] = []
         self.unstyled: list[Line] = []
-        self.outlines = 0
+        self.shapes: list[Shape] = []
         self.paper: Paint | None = None
         self.notes: Counter[str] = Counter()
         self._page, self._sheet, self._by_id, self._counter = page, sheet, by_id, counter
-        self._drawn = self._points = self._strokes = 0
+        self._drawn = self._points = self._filled_points = self._strokes = 0
         self._latest: Line | None = None
         self._visit(page, None, {}, np.eye(3), 0)
 
@@ -96,7 +96,7 @@ class Drawing:
 
     def _lay_paper(self, fill: Paint | None) -> None:
         """The last opaque rectangle beneath all the lines is taken for the paper."""
-        if fill and fill.alpha == 1 and self._latest is None:
+        if fill and fill.alpha == 1 and self._latest is None and not self.shapes:
             self.paper = fill
 
     def _placed(self, matrix: np.ndarray, node: Node, use: Node | None, style: Style) -> np.ndarray:
@@ -136,12 +136,12 @@ class Drawing:
             dot = Subpath(geometry.centre(node), False, 0)
             self._add(self.lines, [dot], Pen(fill, 2 * geometry.length(node, "r") * _scale(matrix)), matrix)
         elif not unfilled and (unstroked or (fill and not pen.paint)):
-            self._fill(node, fill)
+            self._fill(node, style, matrix)
         else:
             subpaths = self._subpaths(node)
             # SVG fills by default, but an open line with no fill stated is meant as a line.
-            if not unfilled and _covers(fill) and any(subpath.closed for subpath in subpaths):
-                self._fill(node, fill)
+            if not unfilled and _covers(fill) and any(_encloses(subpath, fill) for subpath in subpaths):
+                self._fill(node, style, matrix)
             else:
                 lines = self.lines if pen.paint else self.unfilled if fill else self.unstyled
                 self._add(lines, subpaths, pen, matrix)
@@ -156,16 +156,19 @@ class Drawing:
             check_size(0, self._points)
         return subpaths
 
-    def _fill(self, node: Node, fill: Paint | None) -> None:
-        is_short = len(node.attributes.get("d") or node.attributes.get("points", "")) < _SHORT
-        subpaths = self._subpaths(node) if is_short else []
-        if len(subpaths) == 1 and geometry.is_box(subpaths[0].points):
+    def _fill(self, node: Node, style: Style, matrix: np.ndarray) -> None:
+        fill, contours = paint(style, "fill") or BLACK, []
+        for subpath in geometry.subpaths(node):
+            contours.append(subpath.points)
+            self._filled_points += len(subpath.points) + SUBPATH_COST
+            check_page_size(0, self._filled_points)
+        if len(contours) == 1 and geometry.is_box(contours[0]):
             self._lay_paper(fill)
             self.notes["rectangles left out"] += 1
         else:
-            is_stroke = not is_short or any(geometry.is_thin_loop(subpath.points) for subpath in subpaths)
-            self.outlines += is_stroke and (fill is None or fill.alpha >= OPAQUE)
-            self.notes[FILLED] += 1
+            placed = [points @ matrix[:2, :2].T + matrix[:2, 2] for points in contours]
+            fill = Paint(fill.rgb, fill.alpha * opacity(style))
+            self.shapes.append(Shape(placed, fill, self._drawn, style.get("fill-rule") == "evenodd"))
 
     def _add(self, lines: list[Line], subpaths: list[Subpath], pen: Pen, matrix: np.ndarray) -> None:
         for subpath in subpaths:
@@ -175,6 +178,11 @@ class Drawing:
                 check_size(self._strokes, 0)
             lines.append(line)
             self._latest = line
+
+
+def _encloses(subpath: Subpath, fill: Paint | None) -> bool:
+    """An outline whose fill is stated need not be closed."""
+    return subpath.closed or (fill is not None and geometry.is_thin_loop(subpath.points))
 
 
 def _covers(fill: Paint | None) -> bool:

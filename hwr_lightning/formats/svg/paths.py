@@ -7,12 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from hwr_lightning.errors import InkError
+from hwr_lightning.formats.vector.curves import ALONG_CURVE, as_array, cubic, quadratic
 from hwr_lightning.ink.sample import MAX_POINTS, check_size
 
 NUMBER = r"[-+]?(?:\d++\.?+\d*+|\.\d++)(?:[eE][-+]?\d++)?+"
 ALONG_ARC = np.linspace(0, 1, 25)[1:]
-_ALONG_CURVE = [step / 8 for step in range(1, 9)]
-_BERNSTEIN = [((1 - t) ** 3, 3 * t * (1 - t) ** 2, 3 * t**2 * (1 - t), t**3) for t in _ALONG_CURVE]
 
 _VALUE, _FLAG = rf"[\s,]*+({NUMBER})", r"[\s,]*+([01])"
 _COUNTS = {"m": 2, "l": 2, "h": 1, "v": 1, "c": 6, "s": 4, "q": 4, "t": 2, "z": 0}
@@ -43,10 +42,10 @@ def subpaths(data: str, divide_lines: bool = False) -> Iterator[Subpath]:
             points.append(given[0])
         elif name in "cs":
             handle = given[1]
-            points += _cubic(pen, *given)
+            points += cubic(pen, *given)
         elif name in "qt":
             handle, end = given
-            points += _cubic(pen, (pen + 2 * handle) / 3, (end + 2 * handle) / 3, end)
+            points += quadratic(pen, handle, end)
         elif name == "h":
             points.append(complex(origin.real + values[0], pen.imag))
         elif name == "v":
@@ -56,17 +55,17 @@ def subpaths(data: str, divide_lines: bool = False) -> Iterator[Subpath]:
         elif name == "z":
             points.append(points[0])
         if divide_lines and name in "lhvz":
-            points[-1:] = [pen + t * (points[-1] - pen) for t in _ALONG_CURVE]
+            points[-1:] = [pen + t * (points[-1] - pen) for t in ALONG_CURVE]
         segments, previous = segments + (name != "m"), name
         if total + len(points) > MAX_POINTS:
             check_size(0, total + len(points))
         if name in "mz":
             if segments:
-                yield Subpath(_array(points), name == "z", segments)
+                yield Subpath(as_array(points), name == "z", segments)
                 total += len(points)
             points, segments = given or points[:1], 0
     if segments:
-        yield Subpath(_array(points), False, segments)
+        yield Subpath(as_array(points), False, segments)
 
 
 def _commands(data: str) -> Iterator[tuple[str, list[float]]]:
@@ -85,10 +84,6 @@ def _commands(data: str) -> Iterator[tuple[str, list[float]]]:
         position = arguments.end()
 
 
-def _cubic(start: complex, first: complex, second: complex, end: complex) -> list[complex]:
-    return [a * start + b * first + c * second + d * end for a, b, c, d in _BERNSTEIN]
-
-
 def _arc(start: complex, shape: list[float], end: complex) -> list[complex]:
     """shape: the two radii, the rotation, and the flags for the larger arc and for the clockwise one."""
     import svgelements  # slow to import, and most ink is not SVG
@@ -100,7 +95,3 @@ def _arc(start: complex, shape: list[float], end: complex) -> list[complex]:
         return [*(complex(x, y) for x, y in arc.npoint(ALONG_ARC[:-1])), end]
     except (ValueError, ArithmeticError):
         raise InkError(f"the arc to {end.real:g}, {end.imag:g} has values that are too large or too small") from None
-
-
-def _array(points: list[complex]) -> np.ndarray:
-    return np.array(points).view(float).reshape(-1, 2)

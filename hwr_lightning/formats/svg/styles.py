@@ -3,37 +3,20 @@
 import re
 from collections import defaultdict
 from functools import lru_cache
-from typing import NamedTuple
 
 from hwr_lightning.errors import InkError
 from hwr_lightning.formats.files.xml_tree import Node
+from hwr_lightning.formats.vector.lines import Paint
 
-_PEN = ("stroke-width", "stroke-linecap", "stroke-dasharray")  # they help to tell ink from ruling and highlighter
+# These help to tell ink from ruling and highlighter.
+_PEN = ("stroke-width", "stroke-linecap", "stroke-dasharray", "fill-rule")
 INHERITED = ("fill", "stroke", "visibility", "fill-opacity", "stroke-opacity", *_PEN)
 UNSUPPORTED = ("transform-origin", "transform-box", "rotate", "scale", "translate")
 _PROPERTIES = {*INHERITED, *UNSUPPORTED, "display", "opacity", "transform", "clip-path", "mask"}
 _SIMPLE_SELECTOR = re.compile(r"\*|[.#]?[\w-]+")
-OPAQUE = 0.7  # the least alpha of a pen, as against a highlighter or a tint
 MAX_CSS = 1 << 20  # characters in all style sheets, and in one style or class attribute
 
 Style = dict[str, str]
-
-
-class Paint(NamedTuple):
-    """rgb: from 0 to 255. alpha: from 0, at which nothing shows, to 1."""
-
-    rgb: tuple[int, int, int]
-    alpha: float
-
-    @property
-    def is_white(self) -> bool:
-        return min(self.rgb) >= 250
-
-    @property
-    def lightness(self) -> float:
-        """From 0 to 1, on white paper."""
-        red, green, blue = self.rgb
-        return 1 - self.alpha * (1 - (0.299 * red + 0.587 * green + 0.114 * blue) / 255)
 
 
 class StyleSheet:

@@ -8,7 +8,7 @@ from itertools import takewhile
 
 import numpy as np
 
-from hwr_lightning.formats.svg.lines import Line, Pen
+from hwr_lightning.formats.vector.lines import Line, Pen
 
 _SURE_FAMILY = 8  # more equal, evenly spaced lines than any character has
 _FAMILY = 4  # enough, if the writing is in another pen
@@ -16,8 +16,14 @@ _LEAST_DOTS = 36
 _TOLERANCE = 1e-3  # of the page's size
 
 
-def ruling(lines: list[Line], page: np.ndarray | None, has_outlines: bool) -> set[int]:
-    """Indices into `lines`. page: its width and height, if known. has_outlines: there is ink besides the lines."""
+def without_ruling(lines: list[Line], page: np.ndarray | None, notes: Counter[str]) -> list[Line]:
+    """page: its width and height, if known."""
+    if paper := _ruling(lines, page):
+        notes["lines and dots of the paper's ruling left out"] += len(paper)
+    return [line for index, line in enumerate(lines) if index not in paper]
+
+
+def _ruling(lines: list[Line], page: np.ndarray | None) -> set[int]:
     if not lines:
         return set()
     if page is None:
@@ -26,10 +32,10 @@ def ruling(lines: list[Line], page: np.ndarray | None, has_outlines: bool) -> se
     found: set[int] = set()
     for indices in paper.by_pen.values():
         found |= paper.families(indices, _SURE_FAMILY) | paper.lattice(indices)
-    found = found or paper.few_lines(has_outlines)
+    found = found or paper.few_lines()
     found |= paper.in_the_same_shapes(found)
     found |= paper.margins(found)
-    return found | paper.guides(found, has_outlines)
+    return found | paper.guides(found)
 
 
 def _lightness(pen: Pen) -> float:
@@ -68,11 +74,11 @@ class _Paper:
                     found.update(family)
         return found
 
-    def few_lines(self, has_outlines: bool) -> set[int]:
+    def few_lines(self) -> set[int]:
         """A small family, if the first pen draws only straight lines and is paler or finer than the others."""
         (pen, indices), *writing = self.by_pen.items()
         recedes = all(_lightness(pen) > _lightness(other) or pen.width < other.width for other, _ in writing)
-        if (writing or has_outlines) and recedes and self.straight[indices].all():
+        if writing and recedes and self.straight[indices].all():
             return self.families(indices, _FAMILY)
         return set()
 
@@ -104,13 +110,13 @@ class _Paper:
                 margins.update(rest)
         return margins
 
-    def guides(self, found: set[int], has_outlines: bool) -> set[int]:
+    def guides(self, found: set[int]) -> set[int]:
         """A few straight lines across the page, beneath all the writing, finer than it, and pale or dashed."""
         rest = [index for index in range(len(self.lines)) if index not in found]
         guides = list(takewhile(self._may_be_guide, rest))
         writing = [self.lines[index].pen for index in rest[len(guides) :]]
         if not writing:
-            return set(guides) if has_outlines else set()
+            return set()
         width, pens = np.median([pen.width for pen in writing]), set(writing)
         return {index for index in guides if (pen := self.lines[index].pen).width < width and pen not in pens}
 

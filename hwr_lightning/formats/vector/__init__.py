@@ -1,0 +1,1 @@
+"""From what a PDF or SVG page paints to pen strokes."""
