@@ -6,30 +6,40 @@ examples:
   hwr predict model.hwr box.jsonl --context ちょ --area 0,0,300,300
   hwr predict runs/text_lines/model.hwr notes.inkml --line
   hwr predict runs/text_lines/model.hwr letter.jsonl --page
+  hwr predict zh notes.pdf --page --pdf searchable.pdf
   hwr predict runs/cube_search/model.hwr homework.jsonl --check-order --picture feedback.png
 """
 
 import argparse
 import json
 import logging
+import os
 import sys
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing
+from functools import partial
 from itertools import islice
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from hwr_lightning.cli.arguments import add_device, add_ink, positive, samples
+from hwr_lightning.cli.arguments import add_device, add_ink, positive, read_options, samples
 from hwr_lightning.cli.hints import add_hints, add_text_flags, probability, text_options, with_hints
-from hwr_lightning.cli.outputs import PICTURE, check_output
+from hwr_lightning.cli.outputs import PICTURE, Kind, check_output
 from hwr_lightning.errors import ConfigError, InkError, ModelError
 
 if TYPE_CHECKING:
     from hwr_lightning.inference.evaluation.lines import TextOptions
+    from hwr_lightning.inference.pages.page import Page
     from hwr_lightning.inference.recognizer import Candidate, Recognizer
+    from hwr_lightning.inference.searchable.sheets import Sheet
     from hwr_lightning.ink.sample import Sample
 
 logger = logging.getLogger(__name__)
 
 _GROUP = 256  # samples read before they are answered
+_MOST_WORKERS = 8  # each holds its own copy of the model
+_PROGRESS_SECONDS = 5
 _LEAST_SHOWN = 0.0005  # anything less would print as 0.0%
 
 
@@ -47,6 +57,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--check-order", action="store_true", help="check the strokes against the label, or the best answer"
     )
     parser.add_argument("--picture", metavar="PNG", help="draw what --check-order finds")
+    parser.add_argument("--pdf", metavar="OUT", help="with --page, also write the pages as a searchable PDF")
+    parser.add_argument(
+        "--workers",
+        type=positive,
+        metavar="N",
+        help=f"processes for --page (default: the cores, up to {_MOST_WORKERS})",
+    )
     add_device(parser)
 
 
@@ -55,16 +72,21 @@ def run(args: argparse.Namespace) -> None:
 
     if args.picture and not args.check_order:
         raise ConfigError("--picture draws what --check-order finds; add that")
+    if not args.page and (args.pdf or args.workers):
+        raise ConfigError(f"{'--pdf' if args.pdf else '--workers'} is for pages; add --page")
     if options := text_options(args):
         args.level = args.level or "line"
     check_output(args.picture, PICTURE, [args.model, *args.ink])
+    check_output(args.pdf, Kind("a PDF that hwr wrote", _is_searchable_pdf, is_ink=True), [args.model, *args.ink])
+    load = partial(Recognizer.load, args.model, args.device, plugins=args.plugin, prior_weight=args.prior_weight)
     try:
-        recognizer = Recognizer.load(args.model, args.device, prior_weight=args.prior_weight)
         ink = with_hints(samples(args, not sys.stdout.isatty()), args)
         if options is None:
-            _characters(recognizer, ink, args)
+            _characters(load(), ink, args)
+        elif options.page:
+            _pages(load, args, options)
         else:
-            (_pages if options.page else _lines)(recognizer, ink, args, options)
+            _lines(load(), ink, args, options)
     except ModelError as error:
         raise ModelError(f"{args.model}: {str(error).removeprefix(f'{args.model}: ')}") from None
 
@@ -77,16 +99,56 @@ def _lines(recognizer: "Recognizer", ink: Iterator["Sample"], args: argparse.Nam
         print(json.dumps(record, ensure_ascii=False) if args.json else line.text)
 
 
-def _pages(recognizer: "Recognizer", ink: Iterator["Sample"], args: argparse.Namespace, options: "TextOptions") -> None:
-    from hwr_lightning.inference.evaluation.lines import read_pages
+def _pages(load: Callable[[], "Recognizer"], args: argparse.Namespace, options: "TextOptions") -> None:
+    from hwr_lightning.inference.searchable.document import SearchablePdf
+    from hwr_lightning.inference.searchable.workers import read_in_parallel
 
-    for index, (sample, page) in enumerate(read_pages(recognizer, ink, args.top, options)):
-        if args.json:
-            print(json.dumps({**page.as_json(), "label": sample.label, "source": sample.origin}, ensure_ascii=False))
-            continue
-        print(f"\n{page.text}" if index else page.text)
-        if page.drawings:
-            logger.warning(f"{sample.origin}: {len(page.drawings):,} stroke(s) set aside as drawings or underlines")
+    workers = args.workers or (min(_cores(), _MOST_WORKERS) if args.device == "cpu" else 1)
+    output, told = None, time.monotonic()
+    with ExitStack() as open_files:
+        pages = read_in_parallel(_sheets(args, open_files), load, args.top, options, workers)
+        for index, (sheet, page) in enumerate(open_files.enter_context(closing(pages))):
+            _print_page(sheet.sample, page, args.json, is_first=index == 0)
+            if args.pdf:
+                output = output or SearchablePdf(sheet)
+                output.add(sheet, page)
+            if time.monotonic() > told + _PROGRESS_SECONDS:
+                total = f" of {len(sheet.original.document.pages):,}" if sheet.original else ""
+                logger.info(f"read {sheet.sample.origin}{total}")
+                told = time.monotonic()
+        if output:
+            output.save(args.pdf)
+            logger.info(f"wrote {args.pdf}")
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _sheets(args: argparse.Namespace, open_files: ExitStack) -> Iterator["Sheet"]:
+    from hwr_lightning.formats.options import ReadOptions
+    from hwr_lightning.inference.searchable.sheets import Sheet, read_sheets
+
+    if args.pdf:
+        sheets = read_sheets(args.ink, ReadOptions.parse(read_options(args), ""), open_files)
+    else:
+        sheets = (Sheet(sample, None) for sample in samples(args, show_progress=False))
+    return (sheet._replace(sample=next(with_hints([sheet.sample], args))) for sheet in sheets)
+
+
+def _print_page(sample: "Sample", page: "Page", as_json: bool, is_first: bool) -> None:
+    if as_json:
+        print(json.dumps({**page.as_json(), "label": sample.label, "source": sample.origin}, ensure_ascii=False))
+        return
+    print(page.text if is_first else f"\n{page.text}")
+    if page.drawings:
+        logger.warning(f"{sample.origin}: {len(page.drawings):,} stroke(s) set aside as drawings or underlines")
+
+
+def _is_searchable_pdf(path: Path) -> bool:
+    from hwr_lightning.inference.searchable.document import is_searchable_pdf
+
+    return is_searchable_pdf(path)
 
 
 def _answers(
