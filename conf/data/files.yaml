@@ -59,3 +59,4 @@ distortion:
   turned: 0.0
   stretched: 0.0
   lopsided: 0.0
+  quick: 0.0

@@ -9,5 +9,8 @@ samples_per_class: 200  # in each epoch
 val_samples: 13000
 val_writers: 101
 text_samples: 0         # further samples in each epoch, shared among the classes by their frequency in running text
+text_power: 1.0         # of those frequencies; below 1, the rarer classes get more
 text: null              # plain text to count those frequencies in. null: those of data.language
 encoding: null          # of that text, if it does not mark its own
+own_lines: null         # transcribed lines or characters, such as those of `hwr label`, whose characters join the templates
+own_copies: 4           # distortions of each of those characters in an epoch

@@ -1,6 +1,7 @@
 """Which characters a model is trained for."""
 
 import string
+import unicodedata
 from collections.abc import Callable, Collection, Iterable
 from pathlib import Path
 
@@ -8,12 +9,14 @@ from hwr_lightning.errors import ConfigError
 from hwr_lightning.formats.class_lists import read_label_lines, split_labels
 from hwr_lightning.language.widths import fold_width
 from hwr_lightning.synthesis import kanjivg
-from hwr_lightning.synthesis.drawings import drawings
+from hwr_lightning.synthesis.drawings import CIRCLED_NUMBERS, drawings
+from hwr_lightning.synthesis.templates import FIRST_KANJI
 
 # The last four are the official forms of 叱, 填, 剥 and 頬, which level 1 has.
 _JOYO_BEYOND_JIS1 = "丼傲刹哺喩嗅嘲彙恣惧慄憬拉摯曖楷毀璧瘍箋籠緻羞訃諧貪踪辣錮鬱𠮟塡剝頰"
 _SIGNS = "「」『』()〜…+-=×÷/%@#&*¥"
 _CHINESE_SIGNS = ",.。、:;?!“”《》「」()〜…+-=×÷/%@#&*¥"
+_MORE_SIGNS = "〇$'\"_→←↑↓⇒[]{}【】<>≦≧≠±°℃π※△☆◎" + CIRCLED_NUMBERS
 
 
 def _decoded(codec: str, leads: Iterable[int], trails: Collection[int]) -> list[str]:
@@ -42,6 +45,17 @@ def _japanese(available: Collection[str]) -> list[str]:
     return [*_jis1(available), *_JOYO_BEYOND_JIS1, *_among(_SIGNS, available)]
 
 
+def _all_japanese(available: Collection[str]) -> list[str]:
+    """KanjiVG also has characters a second time, as radicals and as compatibility forms, and those are left out."""
+    kanji = [c for c in kanjivg.characters() if c >= FIRST_KANJI and unicodedata.normalize("NFKC", c) == c]
+    return [*_japanese(available), *_among([*kanji, *"⺌⺍⺗⺤〒“”", *_MORE_SIGNS], available)]
+
+
+def _all_chinese(available: Collection[str]) -> list[str]:
+    hanzi = [*_rows("gb2312", 16, 87), *_among(_big5(available), available)]
+    return [*hanzi, *_beside_hanzi(available), *_among("『』・" + _MORE_SIGNS, available)]
+
+
 def _gb2312(available: Collection[str]) -> list[str]:
     return _rows("gb2312", 16, 55)
 
@@ -58,6 +72,8 @@ def _beside_hanzi(available: Collection[str]) -> list[str]:
 _NAMED: dict[str, Callable[[Collection[str]], list[str]]] = {
     "default": _japanese,
     "jis1": _jis1,
+    "ja": _all_japanese,
+    "zh": _all_chinese,
     "all": list,
     "gb2312": _gb2312,
     "big5": lambda available: _among(_big5(available), available),
@@ -73,6 +89,8 @@ def choose_classes(choice: str | list[str], available: Collection[str]) -> list[
     default: jis1, the other jōyō kanji, and the everyday signs that are available.
     gb2312: its 3,755 level-1 hanzi. big5: those of its 5,401 frequent hanzi that are available.
     simplified, traditional: gb2312 or big5, with the digits, Latin letters and punctuation that are available.
+    ja: default, with KanjiVG's other kanji and radicals, circled numbers and further signs.
+    zh: both levels of GB2312 and big5, with digits, letters, punctuation, circled numbers and further signs.
     all: everything available.
 
     A label that is available only in its other width, such as ？ for ?, is given in that width.

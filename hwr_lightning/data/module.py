@@ -26,6 +26,7 @@ from hwr_lightning.settings import Fraction, Settings, merged, plain
 from hwr_lightning.synthesis.allographs import common_allographs
 from hwr_lightning.synthesis.distortion.style import Style
 from hwr_lightning.synthesis.drawings import handwritten_allographs, with_signs
+from hwr_lightning.synthesis.fonts import FontName, open_font
 from hwr_lightning.synthesis.template_source import TemplateSource, open_templates
 from hwr_lightning.synthesis.templates import Template
 from hwr_lightning.synthesis.writers import WRITERS, Cohort, TemplateBook, WriterPool
@@ -49,6 +50,8 @@ class DataSettings(Settings):
     use: Literal["all", "main", "reserve"]
     reserve: float = Field(gt=0, lt=1)
     style: Style
+    fonts: list[FontName]
+    font_share: Fraction
     language: Language
     handwritten: bool
     edition: PositiveInt
@@ -155,7 +158,7 @@ class InkData(LightningDataModule):
 
         variants: add the source's rarer forms, and common departures from the standard stroke order.
         """
-        self.credits = [self.templates.credit]
+        self.credits = list(dict.fromkeys([self.templates.credit, *self.credits]))
         standard, *others = self.templates.forms(label, variants)
         return [standard, *self.handwritten(label), *others, *(common_allographs(standard) if variants else [])]
 
@@ -165,7 +168,19 @@ class InkData(LightningDataModule):
         allographs = [self.allographs(label, fraction > 0) if on else [] for label, on in chosen]
         # A handwritten allograph is no rarity: it is as likely as the standard form.
         handwritten = np.array([len(self.handwritten(label)) if on else 0 for label, on in chosen])
-        return TemplateBook(allographs, np.maximum(fraction, (fraction > 0) * handwritten / (handwritten + 1)))
+        shares = np.maximum(fraction, (fraction > 0) * handwritten / (handwritten + 1))
+        fonts = [open_font(name) for name in self.settings.fonts]
+        self.credits += [font.credit for font in fonts]
+        glyphs = [[glyph for font in fonts for glyph in font.forms(label)] if on else [] for label, on in chosen]
+        return TemplateBook(allographs, shares, glyphs, self.settings.font_share, self._example_sources())
+
+    def _example_sources(self) -> dict[str, TemplateSource]:
+        """Where the components with running-hand forms are looked up, if any writer uses those forms."""
+        if not self.settings.style.quick * self.settings.style.abbreviate:
+            return {}
+        return {"ja": open_templates("kanjivg")} | (
+            {"zh": self.templates} if self.settings.templates == "chinese" else {}
+        )
 
     def add_template_ink(self, counts: np.ndarray) -> np.ndarray:
         """Add this many synthetic training samples to each class. Returns the mask of those that lack a template."""

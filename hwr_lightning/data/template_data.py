@@ -1,13 +1,19 @@
 """`data=templates`: synthetic writers, with no corpus to download."""
 
 import numpy as np
-from pydantic import NonNegativeInt, PositiveInt
+from pydantic import Field, NonNegativeInt, PositiveInt
 
 from hwr_lightning.data.classes import choose_classes
+from hwr_lightning.data.dataset import InkDataset, Joined
+from hwr_lightning.data.file_data import FileSettings
 from hwr_lightning.data.module import DataSettings, InkData
 from hwr_lightning.data.running_text import apportion, count_characters, frequencies_of
+from hwr_lightning.data.segmentation import CutCharacters, find_owners
+from hwr_lightning.data.stored import Distorted
 from hwr_lightning.data.synthetic import SyntheticInk
+from hwr_lightning.data.transcripts import spelt_with, transcribed
 from hwr_lightning.errors import ConfigError, abridge
+from hwr_lightning.formats.reading import read_ink
 from hwr_lightning.language.default import default_credits, default_frequencies
 from hwr_lightning.synthesis.writers import WRITERS, Cohort, WriterPool
 
@@ -22,8 +28,11 @@ class TemplateSettings(DataSettings):
     val_samples: PositiveInt
     val_writers: PositiveInt
     text_samples: NonNegativeInt
+    text_power: float = Field(gt=0, le=1)
     text: str | None
     encoding: str | None
+    own_lines: str | None
+    own_copies: PositiveInt
 
 
 class TemplateData(InkData):
@@ -45,15 +54,23 @@ class TemplateData(InkData):
         cohort = Cohort.RESERVE if settings.use == "reserve" else Cohort.TRAIN
         writers = WriterPool(settings.style, seed, cohort, max(settings.samples_per_class, WRITERS))
         weights = np.zeros(len(wanted))
-        weights[wanted] = (_SIMPLE / np.diff(book.ink.samples)[book.first[:-1][wanted]]).clip(1, settings.simple_weight)
+        weights[wanted] = (_SIMPLE / np.diff(book.ink.samples)[book.first[wanted]]).clip(1, settings.simple_weight)
         handwritten = np.array([len(self.handwritten(label)) if label in available else 0 for label in self.labels])
         weights = np.maximum(weights, wanted * (1 + _PER_ALLOGRAPH * handwritten).clip(1, settings.allograph_weight))
         counts = (weights * settings.samples_per_class).round().astype(int) + self._text_counts(wanted)
         self.train = SyntheticInk(book, counts, writers)
+        if settings.own_lines:
+            self.train = Joined([self.train, self._own_characters(settings.own_lines)])
         val_counts = apportion(settings.val_samples, counts) if settings.text_samples else self._even_val_counts(wanted)
         writers = WriterPool(settings.style, seed, Cohort.VAL, settings.val_writers)
         self.val = SyntheticInk(book, val_counts, writers)
         self.descriptions["val"] = "synthetic ink by unseen writers"
+
+    def _own_characters(self, path: str) -> InkDataset:
+        """They are distorted as the ink of data=files is."""
+        lines = spelt_with(set(self.labels), transcribed(read_ink(path)))
+        hands = WriterPool(FileSettings.of(train=path).distortion, self.seed, Cohort.AUGMENT, WRITERS)
+        return Distorted(CutCharacters(lines, find_owners(lines), self.labels), self.settings.own_copies, hands)
 
     def _text_counts(self, wanted: np.ndarray) -> np.ndarray:
         """Each class's part of `text_samples`. wanted: a mask of the classes that have a template."""
@@ -70,7 +87,7 @@ class TemplateData(InkData):
         if not frequencies[wanted].any():
             text = settings.text or f"the default text for data.language={settings.language}"
             raise ConfigError(f"data.text_samples: {text} has none of the classes in it")
-        return apportion(settings.text_samples, wanted * frequencies)
+        return apportion(settings.text_samples, wanted * frequencies**settings.text_power)
 
     def _even_val_counts(self, wanted: np.ndarray) -> np.ndarray:
         samples, classes = self.settings.val_samples, wanted.sum()

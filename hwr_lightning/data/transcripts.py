@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from hwr_lightning.errors import InkError
-from hwr_lightning.ink.line import MAX_LINE_STROKES
 from hwr_lightning.ink.sample import Sample
 from hwr_lightning.language.widths import fold_width
+from hwr_runtime.ink import MAX_LINE_STROKES
 
 _COLUMN = 1.5  # a line that is this many times as tall as wide runs downwards
 

@@ -6,6 +6,7 @@ points "x,y" in KanjiVG's 109-unit square, with y down. A smooth curve runs thro
 
 import unicodedata
 from collections import defaultdict
+from collections.abc import Mapping
 from functools import cache, partial
 from itertools import pairwise
 from pathlib import Path
@@ -19,13 +20,15 @@ from hwr_lightning.synthesis.templates import Component, Template
 
 FOLDER = Path(__file__).with_name("drawn")
 _STEP = 2.0  # between the points of a curve
+CIRCLED_NUMBERS = "".join(map(chr, range(ord("①"), ord("⑳") + 1)))
+_CIRCLED_FORMS, _IN_A_RING = 6, 66
 _MARKS = {  # voicing marks, as offsets from the top right corner of their kana
     "\u3099": [np.array([[0.0, -2], [7, 8]]), np.array([[10.0, -6], [17, 4]])],
     "\u309a": [np.array([9, 0]) + 6.5 * np.array([[-np.sin(t), np.cos(t)] for t in np.linspace(0, 2 * np.pi, 17)])],
 }
 
 
-def _rows(path: Path, edition: int | None = None) -> list[str]:
+def data_rows(path: Path, edition: int | None = None) -> list[str]:
     """edition: leave out the later ones. Each begins with a line such as "# edition 2"."""
     text = path.read_text("utf-8")
     text = text if edition is None else text.partition(f"# edition {edition + 1}\n")[0]
@@ -49,15 +52,32 @@ def drawings() -> dict[str, list[Template]]:
     """Each label's drawings, in the order of the files."""
     found = defaultdict(list)
     for path in sorted(FOLDER.glob("*.tsv")):
-        for row in _rows(path):
+        for row in data_rows(path):
             label, _, strokes = row.split("\t")
             found[label].append(_template(label, [_curve(stroke) for stroke in strokes.split("|")]))
-    return dict(found)
+    return dict(found) | {label: _circled(label, found) for label in CIRCLED_NUMBERS}
+
+
+def _circled(label: str, drawn: Mapping[str, list[Template]]) -> list[Template]:
+    """The number in each of its drawn shapes, with the ring before it or after it, and either way round."""
+    digits, forms = unicodedata.normalize("NFKC", label), []
+    width = _IN_A_RING / (1 + len(digits))
+    for choice in range(_CIRCLED_FORMS):
+        strokes = []
+        for place, digit in enumerate(digits):
+            shape = drawn[digit][choice % len(drawn[digit])].strokes
+            points = np.concatenate(shape)
+            middle, height = (points.min(0) + points.max(0)) / 2, np.ptp(points[:, 1])
+            centre = 55 + np.array([(place - (len(digits) - 1) / 2) * 1.15 * width, 0])
+            strokes += [centre + (stroke - middle) * (1.4 * width, 50) / height for stroke in shape]
+        ring = drawn["〇"][choice // 2 % 2].strokes
+        forms.append(_template(label, [*strokes, *ring] if choice % 2 else [*ring, *strokes]))
+    return forms
 
 
 @cache
 def _same_shapes(edition: int | None) -> dict[str, list[str]]:
-    groups = [row.split() for row in _rows(FOLDER / "same_shapes.txt", edition)]
+    groups = [row.split() for row in data_rows(FOLDER / "same_shapes.txt", edition)]
     return {label: [other for other in group if other != label] for group in groups for label in group}
 
 

@@ -111,6 +111,8 @@ def write_line(
         middle += baseline + hand.slope * x + rng.normal(0, hand.untidiness * style.lift_noise)
         characters.append([stroke + np.array([x + margin, middle]) for stroke in strokes])
         gap = rng.normal(hand.gap, hand.untidiness * style.gap_noise)
+        if _is_latin(text[index : index + 2]):  # the letters of a word stand closer than kanji do
+            gap, margin = gap / 2, 0.0
         x += width + 2 * margin + max(gap, -0.2 * min(width, 1))
     written = _in_writing_order(text, characters, hand, style, rng)
     upright = np.array([[0, 1], [-1, 0]]) if vertical else np.eye(2)
@@ -120,6 +122,10 @@ def write_line(
     is_plain = len(written) == len(inks.strokes) - 1 and bool((np.diff(owners) >= 0).all())
     sample = Sample(strokes, text, lengths=np.diff(inks.samples).tolist() if is_plain else None)
     return ComposedLine(sample, owners, vertical, float(stretch[0, 0]))
+
+
+def _is_latin(pair: str) -> bool:
+    return pair.isascii() and pair.isalnum()
 
 
 def _shaped(
@@ -172,3 +178,20 @@ def _in_writing_order(
         if late and late[-1][1][0] < index and rng.random() < 0.3:
             written, late = written + late, []
     return written + late
+
+
+def write_overlaid(text: str, inks: InkBatch, rng: np.random.Generator) -> ComposedLine:
+    """The characters on top of each other, as in the one box of a phone's keyboard.
+
+    Some writers keep the sizes of type, and others fill the box with every character.
+    """
+    like_type, untidiness, strokes = rng.random(), rng.uniform(0.2, 1.6), []
+    for index, label in enumerate(text):
+        ink, place = inks.sample(index), type_place(label)
+        points = np.concatenate(ink)
+        low, high = points.min(0), points.max(0)
+        size = place.size**like_type * np.exp(rng.normal(0, 0.1 * untidiness))
+        middle = rng.normal((0, like_type * place.middle), 0.06 * untidiness)
+        strokes += [middle + (stroke - (low + high) / 2) * size / max((high - low).max(), 1e-9) for stroke in ink]
+    owners = np.arange(len(text)).repeat(np.diff(inks.strokes[inks.samples]))
+    return ComposedLine(Sample(strokes, text, lengths=np.diff(inks.samples).tolist()), owners, False, 1.0)

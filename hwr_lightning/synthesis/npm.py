@@ -30,8 +30,13 @@ class Package:
 
     @property
     def archive_name(self) -> str:
-        """The name that both the registry and `npm pack` give to the archive."""
-        return f"{self.name}-{self.version}.tgz"
+        """The name that `npm pack` gives to the archive."""
+        return f"{self.name.lstrip('@').replace('/', '-')}-{self.version}.tgz"
+
+    @property
+    def path(self) -> str:
+        """Of the archive in a registry."""
+        return f"{self.name}/-/{self.name.rpartition('/')[2]}-{self.version}.tgz"
 
     @property
     def sha512(self) -> str:
@@ -59,7 +64,7 @@ def fetch(package: Package, folder: Path) -> bytes:
         return local.read_bytes()
 
     try:
-        url = f"{registry().rstrip('/')}/{package.name}/-/{package.archive_name}"
+        url = f"{registry().rstrip('/')}/{package.path}"
     except (OSError, subprocess.SubprocessError):
         cause = "`npm config get registry` fails, as it does if the address holds a login"
         raise ConfigError(f"cannot download {package.archive_name}: {cause}. To work offline, {advice}") from None

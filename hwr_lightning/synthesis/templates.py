@@ -11,6 +11,7 @@ from hwr_lightning.ink.clean import clean
 from hwr_lightning.ink.resample import resample
 
 RADICAL_LEVELS = 2
+FIRST_KANJI = "\u3400"  # kana, letters and signs lie below it
 
 
 @dataclass(frozen=True)

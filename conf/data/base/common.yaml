@@ -10,6 +10,8 @@ variant_share: 0.3      # how often a writer uses an allograph or a common wrong
 handwritten: true       # add the handwritten allographs and the signs in hwr_lightning/synthesis/drawn
 edition: 2              # of those allographs. They decide some models' shapes, so a run keeps its edition
 allograph_weight: 1.0   # for data=templates: a class with many of those gets up to this many times the samples
+fonts: []               # handwriting fonts whose glyphs are further allographs; docs/data.md lists them
+font_share: 0.2         # how often a writer copies one of those, where there is one
 language: ja            # ja or zh: whose character frequencies a model that is trained on templates gets
 simple_weight: 1.0      # for data=templates: a class of n < 8 strokes gets 8 / n times the samples, up to this
 
@@ -48,3 +50,5 @@ style:
   turned: 0.12          # who write at an angle, of up to 25 degrees either way
   stretched: 0.2        # who write 0.4 to 1.8 times as wide as tall
   lopsided: 0.2         # who make components much too large, small, far apart or overlapping
+  quick: 0.3            # whose pen has inertia, from a tidy hand to a cursive one
+  abbreviate: 0.5       # the fraction of components that the quick writers give a running-hand form

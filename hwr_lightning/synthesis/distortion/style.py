@@ -16,6 +16,7 @@ _DEVIATIONS = (
 )
 _HABITS = ("straighten", "hook", "trim", "join", "split", "reorder", "reverse", "retouch", "drop")
 _OTHERS = ("warp_noise", "dot_growth", "tremor", "rounding", "corner_tolerance", "free_order")
+_QUICK = ("pace", "lag", "flow", "curl", "tails", "ticks", "flourish", "omit", "abbreviate")
 
 WRITER = np.dtype(
     [
@@ -23,7 +24,7 @@ WRITER = np.dtype(
         ("linear", np.float64, (4,)),  # rotation, slant, rise, log aspect
         ("linear_noise", np.float64, (4,)),
         ("warp", np.float64, (2, WARP_TERMS)),
-        *[(name, np.float64) for name in (*_DEVIATIONS, *_HABITS, *_OTHERS)],
+        *[(name, np.float64) for name in (*_DEVIATIONS, *_HABITS, *_OTHERS, *_QUICK)],
     ],
     align=True,
 )
@@ -67,6 +68,8 @@ class Style(Settings):
     turned: Fraction
     stretched: Fraction
     lopsided: Fraction
+    quick: Fraction
+    abbreviate: Fraction
 
 
 def draw_writers(style: Style, keys: np.ndarray) -> np.ndarray:
@@ -95,6 +98,8 @@ def draw_writers(style: Style, keys: np.ndarray) -> np.ndarray:
         if writer["free_order"]:  # whoever copies a printed shape copies its serifs
             writer["retouch"] = _FREE_ORDER_RETOUCH * style.retouch * 3 * rng.beta(1, 2)
         _exaggerate(writer, style, rng)
+        if rng.random() < style.quick:
+            _hurry(writer, style, rng)
     return writers
 
 
@@ -107,3 +112,21 @@ def _exaggerate(writer: np.void, style: Style, rng: np.random.Generator) -> None
     if rng.random() < style.lopsided:
         for name in ("radical_shift", "radical_scale"):
             writer[name] = rng.uniform(*_LOPSIDED) * getattr(style, name)
+
+
+def _hurry(writer: np.void, style: Style, rng: np.random.Generator) -> None:
+    """Give the writer a pen with inertia. One number, from tidy to cursive, sets the range of each of its habits."""
+    haste = rng.random()
+    writer["pace"] = 0.06 + 0.2 * haste * rng.uniform(0.5, 1.2)
+    writer["lag"] = 0.05 * haste * rng.normal()
+    writer["flow"] = 0.1 + 0.7 * haste * rng.uniform(0.5, 1.1)
+    writer["curl"] = rng.uniform(0, 1)
+    writer["tails"] = rng.uniform(0, 0.3)
+    writer["ticks"] = 0.7 * haste * rng.random()
+    writer["flourish"] = 0.4 * rng.random()
+    writer["omit"] = 0.12 * haste * rng.random()
+    writer["abbreviate"] = min(2 * style.abbreviate * haste, 1)
+    writer["linear"][2] += 0.4 * haste * rng.random() ** 2  # a quick hand's horizontals climb
+    for name in ("free_order", "corner_tolerance", "rounding", "join", "hook", "retouch", "dot_growth"):
+        writer[name] = 0
+    writer["tremor"] /= 4
