@@ -22,7 +22,7 @@ tuning_lines: 200         # the most that tuning decodes
 softmax_symbols: 768      # each step's softmax is over this many: the batch's own, and their closest competitors
 fine_tuning_rate: 0.2     # with init_from, the learning rate is multiplied by this
 optimizer:
-  name: adamw             # adamw, adagrad, sgd
+  name: adamw             # adamw, adagrad, sgd, muon
   lr: 0.004
   weight_decay: 0.05
   schedule: linear        # constant, linear, cosine

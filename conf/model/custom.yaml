@@ -4,7 +4,7 @@ network:
 label_smoothing: 0.1
 min_batches: 8            # in an epoch; a smaller training set is repeated, or it would get too few steps to be learnt
 optimizer:
-  name: adamw             # adamw, adagrad, sgd
+  name: adamw             # adamw, adagrad, sgd, muon
   lr: 0.003
   weight_decay: 0.05
   schedule: linear        # constant, linear, cosine

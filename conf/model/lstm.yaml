@@ -8,7 +8,7 @@ label_smoothing: 0.1
 min_batches: 20         # in an epoch; a smaller training set is repeated
 fine_tuning_rate: 0.2   # with init_from, the learning rate is multiplied by this
 optimizer:
-  name: adamw           # adamw, adagrad, sgd
+  name: adamw           # adamw, adagrad, sgd, muon
   lr: 0.008
   weight_decay: 0.05
   schedule: linear      # constant, linear, cosine

@@ -27,7 +27,7 @@ softmax_symbols: 768      # each step's softmax is over this many: the batch's o
 gradient_norm: 2.0        # larger gradients are scaled down to this
 fine_tuning_rate: 0.6     # with init_from, the learning rate is multiplied by this
 optimizer:
-  name: adamw             # adamw, adagrad, sgd
+  name: adamw             # adamw, adagrad, sgd, muon
   lr: 0.006
   weight_decay: 0.02
   schedule: linear        # constant, linear, cosine

@@ -16,7 +16,7 @@ initialization: he      # he, glorot
 label_smoothing: 0.1
 frozen_share: 0.0       # the fraction of the epochs in phase II, which freezes the trunk and resets the optimiser
 optimizer:
-  name: adamw           # adamw, adagrad, sgd
+  name: adamw           # adamw, adagrad, sgd, muon
   lr: 0.01
   weight_decay: 0.05
   schedule: linear      # constant, linear, cosine

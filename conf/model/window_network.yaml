@@ -7,7 +7,7 @@ window_units: 384         # the layer that reads across those columns
 embedding: 160            # what the output layer sees
 label_smoothing: 0.1
 optimizer:
-  name: adamw             # adamw, adagrad, sgd
+  name: adamw             # adamw, adagrad, sgd, muon
   lr: 0.006
   weight_decay: 0.05
   schedule: linear        # constant, linear, cosine

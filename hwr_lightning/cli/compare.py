@@ -96,9 +96,8 @@ def _check_flags(args: argparse.Namespace) -> None:
 
 def _choose_unit(args: argparse.Namespace, entrants: Sequence["Entrant"]) -> None:
     """Lines if a flag asks for it or if every model reads them, and otherwise characters."""
-    from hwr_lightning.core.lines.reader import LineReader
 
-    others = [name for name, recognizer in entrants if not isinstance(recognizer.engine.model, LineReader)]
+    others = [name for name, recognizer in entrants if not recognizer.reads_lines]
     if others and (args.line or args.page):
         raise ConfigError(f"{others[0]}: its model reads no lines, so it can be compared only on single characters")
     if not (others or args.characters or args.page):

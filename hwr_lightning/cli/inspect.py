@@ -14,6 +14,8 @@ from typing import Any
 from hwr_lightning.cli.arguments import add_ink, read_options
 from hwr_lightning.cli.outputs import PICTURE, check_output
 from hwr_lightning.errors import ConfigError, abridge
+from hwr_lightning.pretrained import find_model
+from hwr_runtime.ready_made import is_ready_made
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -35,7 +37,7 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _is_model(path: Path) -> bool:
-    if path.suffix.lower() in (".hwr", ".onnx"):
+    if path.suffix.lower() in (".hwr", ".onnx") or is_ready_made(path):
         return True
     if not path.is_file():
         return False
@@ -52,7 +54,7 @@ def _model_facts(path: str) -> dict[str, Any]:
         facts["parts"] = {name: part["kind"] for name, part in facts["parts"].items()}
         facts["parameters"] = sum(parameter.numel() for parameter in engine.model.parameters())
         facts["temperature"] = round(float(engine.model.temperature), 3)
-    return {name: value for name, value in facts.items() if value} | {"bytes": Path(path).stat().st_size}
+    return {name: value for name, value in facts.items() if value} | {"bytes": find_model(path).stat().st_size}
 
 
 def _ink_facts(paths: list[str], args: argparse.Namespace) -> dict[str, Any]:

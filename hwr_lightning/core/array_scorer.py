@@ -21,6 +21,12 @@ class StoredArrays:
     def __init__(self, arrays: Mapping[str, np.ndarray]) -> None:
         self._arrays, self.unread = arrays, set(arrays)
 
+    def within(self, prefix: str) -> "StoredArrays":
+        """A part's tensors, without the prefix of their names. They count as read here."""
+        names = [name for name in self._arrays if name.startswith(prefix)]
+        self.unread -= set(names)
+        return StoredArrays({name.removeprefix(prefix): self._arrays[name] for name in names})
+
     def exact(self, name: str, dtype: type, *shape: int) -> np.ndarray:
         values = self._arrays.get(name)
         if values is None or (values.shape, values.dtype) != (shape, dtype):
@@ -68,3 +74,10 @@ class ArrayScorer(ABC):
     @abstractmethod
     def score(self, inputs: np.ndarray, classes: np.ndarray) -> np.ndarray:
         """(samples, len(classes)): the scores of the same classes for every sample."""
+
+    def of_every_class(self, inputs: np.ndarray, classes: int) -> np.ndarray:
+        """(samples, classes): the shortlist's scores, and -inf for the rest."""
+        scores, listed = self.shortlist(inputs, 1)
+        every = np.full((len(scores), classes), -np.inf, np.float32)
+        np.put_along_axis(every, listed, scores, 1)
+        return every

@@ -22,6 +22,7 @@ KINDS: Kinds[Any] = Kinds(  # of `Scorer`s
         "confusion_heads": "methods.confusion_heads.model.HeadsModel",
         "mce_combiner": "methods.combiner.model.Combiner",
         "text_lines": "methods.lattice_lines.model.LineModel",
+        "crf_lines": "methods.crf_lines.model.CrfLineModel",
         "window_network": "methods.ctc_lines.network.WindowNetwork",
         "ctc_lines": "methods.ctc_lines.model.CtcLineModel",
         "lstm_ctc": "methods.lstm_ctc.model.LstmCtcModel",

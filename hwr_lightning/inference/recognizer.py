@@ -2,8 +2,7 @@
 
 import os
 from collections.abc import Iterable, Sequence
-from functools import partial
-from numbers import Real
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple, Self
 
@@ -12,7 +11,7 @@ import numpy as np
 from hwr_lightning.errors import ConfigError, ModelError, abridge
 from hwr_lightning.inference.engines.array_engine import ArrayEngine, open_without_torch
 from hwr_lightning.inference.engines.devices import check_device, is_cpu
-from hwr_lightning.inference.engines.engine import Engine
+from hwr_lightning.inference.engines.engine import Engine, ReadLine
 from hwr_lightning.inference.engines.onnx_engines import RuntimeModel, open_onnx
 from hwr_lightning.inference.hints import Hint, LogitAdjustment, hints_for_each
 from hwr_lightning.inference.ranking import best_classes, scribble_logits
@@ -21,16 +20,25 @@ from hwr_lightning.ink.batch import InkBatch, pack
 from hwr_lightning.ink.sample import Sample, Strokes
 from hwr_lightning.ink.stray_dots import drop_stray_dots
 from hwr_lightning.language.prior import history_of, log_trace_lengths, scribble_features
-from hwr_lightning.language.widths import fold_width
+from hwr_lightning.language.widths import aliases, fold_width
 from hwr_lightning.plugins import load_plugins
+from hwr_lightning.pretrained import find_model
 from hwr_runtime.answers import Candidate, Line
 from hwr_runtime.ink import Ink
-from hwr_runtime.query import Query, check_context, check_top_k, check_weight
+from hwr_runtime.query import (
+    NO_KEYBOARD,
+    Alphabet,
+    LineQuery,
+    Query,
+    check_context,
+    check_min_probability,
+    check_top_k,
+    check_weight,
+)
 
 if TYPE_CHECKING:
     import torch
 
-    from hwr_lightning.core.lines.reader import LineQuery
     from hwr_lightning.core.scorer import Scorer
     from hwr_lightning.inference.pages.layout import Direction
     from hwr_lightning.inference.pages.page import Page
@@ -54,7 +62,7 @@ class _Request(NamedTuple):
 class Recognizer:
     """Reads characters and, with a line model, lines and pages. Threads may share one.
 
-    >>> recognizer = Recognizer.load("runs/mqdf/model.hwr")
+    >>> recognizer = Recognizer.load("ja")
     >>> recognizer.recognize([[[0, 50], [100, 50]], [[50, 0], [50, 100]]])[0].label
     '十'
     """
@@ -80,7 +88,7 @@ class Recognizer:
         plugins: Iterable[str] = (),
         prior_weight: float | None = None,
     ) -> Self:
-        """Open a `.hwr` or `.onnx` file. Raises ModelError, or ConfigError if the device is absent.
+        """Open "ja" or "zh", or a `.hwr` or `.onnx` file. Raises ModelError, or ConfigError if the device is absent.
 
         device: where the model runs, such as "cuda", "cuda:1" or "mps". An ONNX file runs only on the CPU.
         plugins: modules of your own, to import first, that define the model's network, kind or features.
@@ -92,7 +100,7 @@ class Recognizer:
                 raise ConfigError(f"{path}: an ONNX file runs only on the CPU; use the .hwr file for {device!s:.40}")
             return cls(open_onnx(Path(path)), prior_weight)
         device = check_device(device)
-        if is_cpu(device) and (engine := open_without_torch(Path(path))):
+        if is_cpu(device) and (engine := open_without_torch(find_model(path))):
             return cls(engine, prior_weight)
         from hwr_lightning.inference.storage.model_file import load_model
 
@@ -102,6 +110,16 @@ class Recognizer:
     def labels(self) -> list[str]:
         """Every answer that the model can give."""
         return list(self.engine.labels)
+
+    @property
+    def reads_lines(self) -> bool:
+        """Whether it answers `recognize_line` and `recognize_page`."""
+        return self.engine.read_line is not None
+
+    @property
+    def reads_overlaid(self) -> bool:
+        """Whether `recognize_line` takes `overlaid` and `words`."""
+        return self.engine.reads_overlaid
 
     @property
     def model(self) -> "Scorer":
@@ -172,17 +190,19 @@ class Recognizer:
         context: str | None = None,
         vertical: bool = False,
         prior_weight: float | None = None,
+        words: Iterable[str] | None = None,
+        overlaid: bool = False,
     ) -> Line:
         """The text of one row or, with `vertical`, one column, and up to `top_k` alternatives. It needs a line model.
 
         only, context: as for `recognize`.
         prior_weight: times the weight that the model gives its trigram; 0 leaves the shapes to decide.
+        words: the user's dictionary. Such a word wins when the ink is close to it.
+        overlaid: the characters were written on top of each other, in one box.
         """
-        model = self._module()
-        from hwr_lightning.core.lines.reader import line_reader
-
-        query = self._line_query(top_k, only, context, prior_weight)._replace(vertical=vertical)
-        return line_reader(model).read_line(pack([strokes]), query)
+        read = self._line_reading()
+        query = self._line_query(top_k, only, context, prior_weight, words, vertical, overlaid)
+        return read(pack([strokes]), query)
 
     def recognize_page(
         self,
@@ -193,46 +213,84 @@ class Recognizer:
         context: str | None = None,
         direction: "Direction | None" = None,
         prior_weight: float | None = None,
+        words: Iterable[str] | None = None,
     ) -> "Page":
         """The text of rows, or of columns from right to left, written in any order. It needs a line model.
 
-        top_k, only, prior_weight: as for `recognize_line`, for each line. context: the text just before the first line.
+        top_k, only, prior_weight, words: as for `recognize_line`. context: the text just before the first line.
         direction: "horizontal" or "vertical", if you know it.
         """
-        model = self._module()
-        from hwr_lightning.core.lines.reader import line_reader
         from hwr_lightning.inference.pages.page import read_page
 
-        reader, query = line_reader(model), self._line_query(top_k, only, context, prior_weight)
+        read, query = self._line_reading(), self._line_query(top_k, only, context, prior_weight, words)
 
         def read_line(ink: InkBatch, vertical: bool, is_first: bool) -> Line:
-            return reader.read_line(ink, query._replace(vertical=vertical, history=query.history if is_first else None))
+            return read(ink, query._replace(vertical=vertical, history=query.history if is_first else None))
 
         return read_page(strokes, read_line, direction)
 
-    def check_order(self, strokes: Strokes, label: str) -> "OrderCheck":
-        """How the strokes compare with the standard way to write `label`. It needs a stroke-matching model."""
+    def check_order(
+        self,
+        strokes: Strokes | Sample,
+        label: str,
+        partial: bool = False,
+        area: Sequence[float] | None = None,
+        tolerance: float = 1.0,
+    ) -> "OrderCheck":
+        """How the strokes compare with the accepted ways to write `label`. It needs a stroke-matching model.
+
+        partial: the strokes are a beginning, and those not yet written are no fault.
+        area: (x, y, width, height) of the writing box. It helps to tell which strokes a beginning has.
+        tolerance: from 0.1 to 10. Above 1, strokes may be further from their right shape, and below 1 less far.
+        """
         model = self._module()
         from hwr_lightning.methods.cube_search.stroke_order import check_order
 
-        return check_order(model, strokes, label)
+        return check_order(model, strokes, label, partial, area, tolerance)
+
+    def complete(self, strokes: Strokes | Sample, top_k: int = 10) -> list[Candidate]:
+        """The likeliest characters that begin with these strokes, best first. It needs a stroke-matching model."""
+        model, prior, labels = self._module(), self.engine.prior, self.engine.labels
+        from hwr_lightning.methods.cube_search.stroke_order import complete
+
+        log_prior = np.zeros(len(labels))
+        if prior:
+            weight = prior.weight if self.prior_weight is None else self.prior_weight
+            log_prior = weight * (prior.log_frequencies + prior.unless_small)
+        classes, probabilities = complete(model, pack([strokes]), log_prior, check_top_k(top_k))
+        return [Candidate(labels[c], p) for c, p in zip(classes.tolist(), probabilities.tolist(), strict=True)]
+
+    def _line_reading(self) -> ReadLine:
+        if self.engine.read_line is None:
+            kind = self.engine.description["kind"]
+            raise ModelError(f"a model of kind {kind} reads no lines; use ja or zh, or train experiment=text_lines")
+        return self.engine.read_line
 
     def _line_query(
-        self, top_k: int, only: Iterable[str] | None, context: str | None, weight: float | None
-    ) -> "LineQuery":
-        from hwr_lightning.core.lines.reader import LineQuery
-
+        self,
+        top_k: int,
+        only: Iterable[str] | None,
+        context: str | None,
+        weight: float | None,
+        words: Iterable[str] | None,
+        vertical: bool = False,
+        overlaid: bool = False,
+    ) -> LineQuery:
         text = check_context(context)
         history = history_of(text, self._numbers, len(self.engine.labels)) if text else None
-        query = LineQuery(check_top_k(top_k), history=history, allowed=self._allowed(only))
         weight = check_weight(self.prior_weight if weight is None else weight)
-        return query if weight is None else query._replace(prior_weight=weight)
+        shared = Query(check_top_k(top_k), self._allowed(only), history, weight)
+        if (overlaid or words) and not self.reads_overlaid:
+            raise ModelError(NO_KEYBOARD)
+        return self._alphabet.line_query(shared, vertical, overlaid, words)
+
+    @cached_property
+    def _alphabet(self) -> Alphabet:
+        return Alphabet(self.engine.labels, aliases(self.engine.labels))
 
     def _request(self, top_k: int, only: Iterable[str] | None, weight: float | None, least: float) -> _Request:
-        if not (isinstance(least, (float, Real)) and 0 <= least <= 1):
-            raise ConfigError(f"min_probability must be a number from 0 to 1, not {least!r:.40}")
         weight = check_weight(self.prior_weight if weight is None else weight)
-        return _Request(check_top_k(top_k), self._allowed(only), weight, least)
+        return _Request(check_top_k(top_k), self._allowed(only), weight, check_min_probability(least))
 
     def _allowed(self, only: Iterable[str] | None) -> np.ndarray | None:
         if only is None:
@@ -240,11 +298,11 @@ class Recognizer:
         if isinstance(only, str) and not self._numbers.keys() >= set(only):
             only = only if self._has_both_widths else fold_width(only)  # ｶﾞ is one character
         labels = [label if label in self._numbers else fold_width(str(label)) for label in only]
-        if unknown := [label for label in labels if label not in self._numbers]:
-            raise ConfigError(f"only: the model does not know {abridge(unknown):.80}")
         if not labels:
             raise ConfigError("only: it names no label")
-        return np.unique([self._numbers[label] for label in labels])
+        if not (known := [self._numbers[label] for label in labels if label in self._numbers]):
+            raise ConfigError(f"only: the model does not know {abridge(labels):.80}")
+        return np.unique(known)
 
     def _recognize(self, ink: InkBatch, hints: Sequence[Hint] | None, request: _Request) -> list[list[Candidate]]:
         engine = self.engine  # another thread may replace it

@@ -7,8 +7,9 @@ from hwr_lightning.ink.batch import InkBatch, offsets
 from hwr_lightning.ink.clean import clean
 from hwr_lightning.ink.sample import Sample
 from hwr_lightning.ink.simplify import simplify
+from hwr_runtime.ink import MAX_LINE_STROKES
+from hwr_runtime.segments.frame import Trace
 
-MAX_LINE_STROKES = 3000
 _NEAR_START = 0.02  # of a typical stroke: a dot this close to the next stroke's start is that stroke's pen-down
 _SMOOTHING = 0.06  # of a typical stroke: less than this is tremor
 _SQUARE_WRITING = 1.02  # how much farther the pen moves in x than in y, when characters are as wide as tall
@@ -19,6 +20,11 @@ _DOUBT = 1.5  # strokes' worth of belief that the characters are square
 def check_line_size(ink: InkBatch) -> None:
     if (count := len(ink.strokes) - 1) > MAX_LINE_STROKES:
         raise InkError(f"{count:,} strokes; the limit for one line is {MAX_LINE_STROKES:,}, so split it")
+
+
+def as_trace(ink: InkBatch) -> Trace:
+    """One sample as the runtime's line reader takes it."""
+    return Trace(clean(ink, drop_repeats=False).points, ink.strokes)
 
 
 def is_column(line: Sample) -> bool:

@@ -27,22 +27,26 @@ def default_text(language: Language) -> str:
 
 
 def default_trigram(language: Language, labels: Sequence[str], most: int = 400_000) -> Trigram:
-    """A trigram of the default text over width-folded labels, with at most `most` bigrams and trigrams.
-
-    The text's numbers are made up, so the trigram says where a digit is likely, but never which one.
-    """
+    """A trigram of the default text over width-folded labels, with at most `most` bigrams and trigrams."""
     corpus = _with_random_capitals(load_corpus(language))
     alphabet = "".join(map(chr, corpus.alphabet.tolist()))
     trigrams = ngram.encode(alphabet, labels)[corpus.trigrams]
     counts = corpus.counts
-    if language == "zh" and (twins := _traditional_twins(labels)):
+    if language == "zh" and (twins := traditional_twins(labels)):
         traditional = ngram.encode(alphabet.translate(twins), labels)[corpus.trigrams]
         differs = (traditional != trigrams).any(0)
         trigrams = np.concatenate([trigrams, traditional[:, differs]], 1)
         counts = np.concatenate([counts, counts[differs]])
+    return estimate_without_numbers(trigrams, counts, labels, most, _DISCOUNT, _RESERVE)
+
+
+def estimate_without_numbers(
+    trigrams: np.ndarray, counts: np.ndarray, labels: Sequence[str], most: int, discount: float, reserve: float
+) -> Trigram:
+    """A pruned trigram that says where a digit is likely, but never which one. See `ngram.estimate_from_counts`."""
     digits = ngram.encode(string.digits, labels)
     group_of = groups_with(digits[digits < len(labels)], len(labels))
-    grouped = ngram.estimate_from_counts(group_of[trigrams], counts, int(group_of[-1]), _DISCOUNT, _RESERVE)
+    grouped = ngram.estimate_from_counts(group_of[trigrams], counts, int(group_of[-1]), discount, reserve)
     return spread_over_symbols(ngram.prune(grouped, most, copies=np.bincount(group_of)), group_of)
 
 
@@ -84,7 +88,7 @@ def _with_random_capitals(corpus: Corpus) -> Corpus:
     return corpus._replace(trigrams=trigrams[:, counts > 0], counts=counts[counts > 0])
 
 
-def _traditional_twins(labels: Sequence[str]) -> dict[int, str]:
+def traditional_twins(labels: Sequence[str]) -> dict[int, str]:
     """A `str.translate` table from simplified characters to the most everyday of their twins among the labels."""
     known = set(labels)
     return {ord(twin): form for form, twin in simplified_forms().items() if form in known}

@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 
 from hwr_lightning.core.lines.errors import count_line
-from hwr_lightning.core.lines.reader import LineQuery, LineReader
+from hwr_lightning.core.lines.reader import LineReader
 from hwr_lightning.ink.batch import pack
 from hwr_lightning.ink.sample import Sample
 from hwr_runtime.answers import Line, LineCharacter, Reading
+from hwr_runtime.query import LineQuery
 from hwr_runtime.spaces import Spacing
 
 WIDTHS = {"。": 0.2, "、": 0.2, "「": 0.3, "り": 0.35, "1": 0.1, "i": 0.08, "l": 0.08, "I": 0.1}

@@ -10,6 +10,7 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat
 from torch.optim import Optimizer
 from torch.optim.lr_scheduler import CyclicLR, LambdaLR, LRScheduler, OneCycleLR, ReduceLROnPlateau
 
+from hwr_lightning.core.fitting.muon import Muon
 from hwr_lightning.errors import ConfigError
 from hwr_lightning.plugins import describe_failure, import_target
 from hwr_lightning.settings import Settings
@@ -21,7 +22,7 @@ class OptimizerSettings(Settings):
     """The rate rises over the share `warmup` of the run. Then it stays, or falls to zero in a line or a cosine."""
 
     defaults_from = "model/custom:optimizer"
-    name: Literal["adamw", "adagrad", "sgd"]
+    name: Literal["adamw", "adagrad", "sgd", "muon"]
     lr: PositiveFloat
     weight_decay: NonNegativeFloat
     schedule: Literal["constant", "linear", "cosine"]
@@ -44,7 +45,8 @@ class OptimizerSettings(Settings):
             return torch.optim.SGD(groups, self.lr, momentum=0.9, weight_decay=self.weight_decay)
         # On a GPU, Lightning cannot clip the gradients of a fused optimiser. False would turn off `foreach` as well.
         fused = True if device.type == "cpu" else None
-        return torch.optim.AdamW(groups, self.lr, (0.9, 0.98), weight_decay=self.weight_decay, fused=fused)
+        kind = Muon if self.name == "muon" else torch.optim.AdamW
+        return kind(groups, self.lr, (0.9, 0.98), weight_decay=self.weight_decay, fused=fused)
 
 
 class WarmupSchedule(LambdaLR):

@@ -22,7 +22,7 @@ from hwr_lightning.data.module import InkData
 from hwr_lightning.ink.batch import ranges
 from hwr_lightning.language import ngram
 from hwr_lightning.language.default import default_credits, default_frequencies, default_trigram
-from hwr_lightning.language.prior import SCRIBBLE_FEATURES, PriorSettings, log_trace_lengths
+from hwr_lightning.language.prior import SCRIBBLE_FEATURES, Prior, PriorSettings, log_trace_lengths
 from hwr_lightning.language.sizes import MARKS, SMALL_KANA
 from hwr_lightning.language.widths import fold_width
 
@@ -58,14 +58,27 @@ def add_prior(model: Scorer, task: Task, config: PriorConfig, learns_frequencies
     if learns_frequencies and data.real is not None and task.start is None:
         arrays["learnt"] = _log_frequencies(data.train.targets, len(data.labels))
     arrays["log_lengths"] = _log_lengths(data, arrays["log_lengths"])
-    settings = PriorSettings(
-        weight=weight if config.weight is None else config.weight,
-        bigrams=len(arrays["bigrams"]),
-        trigrams=len(arrays["trigrams"]),
-    )
-    model.language_prior = StoredPrior(len(data.labels), settings)
-    model.language_prior.load_state_dict({name: torch.tensor(values) for name, values in arrays.items()})
+    _store(model, arrays, weight if config.weight is None else config.weight)
     return _scribble_detector(task, old)
+
+
+def start_trigram(task: Task) -> ngram.Trigram:
+    """That of the model which is being fine-tuned, for the classes that it will have."""
+    assert task.start_prior is not None
+    return Prior.of(_extended(task.start_prior.arrays(), len(task.data.labels)), 1).trigram
+
+
+def set_trigram(model: Scorer, trigram: ngram.Trigram) -> None:
+    """Put it in the model's prior. A model without one gets a prior that favours no class."""
+    old = model.language_prior
+    arrays = (old.arrays() if old else _flat(len(model.labels))) | trigram._asdict()
+    _store(model, arrays, old.settings.weight if old else 1.0)
+
+
+def _store(model: Scorer, arrays: Arrays, weight: float) -> None:
+    settings = PriorSettings(weight=weight, bigrams=len(arrays["bigrams"]), trigrams=len(arrays["trigrams"]))
+    model.language_prior = StoredPrior(len(model.labels), settings)
+    model.language_prior.load_state_dict({name: torch.tensor(values) for name, values in arrays.items()})
 
 
 def _scribble_detector(task: Task, old: StoredPrior | None) -> ScribbleDetector | None:

@@ -9,7 +9,7 @@ from torch import Tensor
 from torch.utils.data import DataLoader
 
 from hwr_lightning.core.fitting.task import Task
-from hwr_lightning.core.lines.reader import LineQuery, LineReader
+from hwr_lightning.core.lines.reader import LineReader
 from hwr_lightning.core.metrics import LineRates
 from hwr_lightning.core.module import Method
 from hwr_lightning.data.file_data import FileData
@@ -20,6 +20,7 @@ from hwr_lightning.inference.storage.model_file import load_model
 from hwr_lightning.ink.batch import pack
 from hwr_lightning.ink.line import is_column
 from hwr_lightning.ink.sample import Sample
+from hwr_runtime.query import LineQuery
 
 COMPOSED_LINES = "lines composed from single characters"
 OWN_LINES = "lines from files, whose writers may also be in training"

@@ -1,52 +1,27 @@
-"""What every model that reads lines shares: its question, its trigram, and turning its readings into an answer."""
+"""What every model that reads lines shares: its trigram, and turning its readings into an answer."""
 
-import math
-from abc import abstractmethod
 from collections.abc import Iterable
-from typing import NamedTuple
 
-import numpy as np
 import torch
 
 from hwr_lightning.core.scorer import Scorer
-from hwr_lightning.errors import ModelError
 from hwr_lightning.ink.batch import InkBatch
 from hwr_lightning.ink.line import check_line_size, drop_doubled_starts, stroke_boxes
 from hwr_runtime.answers import Line, LineCharacter, Reading
+from hwr_runtime.query import LineQuery
 from hwr_runtime.spaces import Spacing
 from hwr_runtime.spelling import as_captured, as_line, join_voicing_marks
-from hwr_runtime.trigram import History, Trigram
-
-
-class LineQuery(NamedTuple):
-    """count: of texts wanted. vertical: the line is a column, written downwards.
-
-    history: the trigram's two symbols for the text before the line, if there is any.
-    allowed: the classes that may be answered, in rising order, if not all may.
-    prior_weight: the factor on the trigram's weight.
-    """
-
-    count: int = 1  # type: ignore[assignment]
-    vertical: bool = False
-    history: History | None = None
-    allowed: np.ndarray | None = None
-    prior_weight: float = 1.0
-
-    def even_share(self, classes: int) -> float:
-        """Each character's log P is `prior_weight` times the trigram's, plus this.
-
-        What the trigram loses goes to an even choice among the allowed classes. Otherwise characters would become
-        cheaper as the weight falls, and the line would be cut into more of them.
-        """
-        return (self.prior_weight - 1) * math.log(classes if self.allowed is None else len(self.allowed))
+from hwr_runtime.trigram import Trigram
 
 
 class LineReader(Scorer):
-    """A scorer that also reads lines. A subclass gives `readings`."""
+    """A scorer that also reads lines. A subclass gives `readings`, or a `read_line` of its own."""
 
-    @abstractmethod
+    reads_overlaid = False  # and takes the user's words
+
     def readings(self, ink: InkBatch, query: LineQuery) -> Iterable[Reading]:
         """At least one, best first, for one sample without doubled starts. Every stroke is in some character."""
+        raise NotImplementedError
 
     @torch.no_grad()
     def read_line(self, ink: InkBatch, query: LineQuery) -> Line:
@@ -73,10 +48,3 @@ class LineReader(Scorer):
     def load_trigram(self, trigram: Trigram) -> None:
         for name, table in trigram._asdict().items():
             self.get_buffer(name).copy_(torch.from_numpy(table))
-
-
-def line_reader(model: Scorer) -> LineReader:
-    """The model, if it reads lines."""
-    if not isinstance(model, LineReader):
-        raise ModelError(f"a model of kind {model.kind} reads no lines; train one with experiment=text_lines")
-    return model

@@ -17,6 +17,7 @@ from hwr_lightning.ink.sample import Sample
 from hwr_lightning.language import ngram
 from hwr_lightning.language.default import default_credits, default_text, default_trigram
 from hwr_lightning.language.frequencies import Language
+from hwr_lightning.language.mixed import mixed_trigram, with_everyday_lines
 from hwr_lightning.language.text_files import text_lines
 from hwr_lightning.language.widths import fold_width
 from hwr_lightning.settings import Fraction, Settings
@@ -51,9 +52,14 @@ class LineLanguage(NamedTuple):
     credits: list[str]
 
 
-def language_of(data: InkData, sources: LineSources) -> LineLanguage:
-    """The user's text or model comes first. Without one, the training transcripts compete with the default text."""
+def language_of(data: InkData, sources: LineSources, generated: int = 0, most: int = 0) -> LineLanguage:
+    """The user's text or model comes first. Without one, the training transcripts compete with the default text.
+
+    generated, most: see `mixed_trigram`, which is used if there is a text and some is to be generated.
+    """
     labels = data.labels
+    if generated and sources.text and not sources.arpa:
+        return _mixed_language(data, sources, generated, most)
     if not isinstance(data, LineData) or sources.text or sources.arpa or data.settings.trigram == "default":
         return language(sources, labels, data.seed, data.settings.language)
 
@@ -67,6 +73,14 @@ def language_of(data: InkData, sources: LineSources) -> LineLanguage:
     best = min(own, default, key=lambda one: ngram.perplexity(one.trigram, held_out))
     logger.info(f"the trigram is that of {'the training transcripts' if best is own else 'the default text'}")
     return best
+
+
+def _mixed_language(data: InkData, sources: LineSources, generated: int, most: int) -> LineLanguage:
+    language, labels = data.settings.language, [fold_width(label) for label in data.labels]
+    files = text_lines(sources.text or "", sources.encoding, "model.text")
+    text = with_everyday_lines(fold_width("\n".join(line for _, lines in files for _, line in lines)), language)
+    trigram = mixed_trigram(text, labels, language, generated, most)
+    return LineLanguage(trigram, ngram.encode(text, labels), default_credits(language))
 
 
 def language(sources: LineSources, labels: list[str], seed: int, default: Language = "ja") -> LineLanguage:

@@ -1,15 +1,20 @@
 """What a recogniser asks of whatever runs its model."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from hwr_lightning.ink.batch import InkBatch
 from hwr_lightning.language.prior import Prior
+from hwr_runtime.answers import Line
+from hwr_runtime.query import LineQuery
 
 if TYPE_CHECKING:
     from hwr_lightning.core.scorer import Scorer
+
+ReadLine = Callable[[InkBatch, LineQuery], Line]
 
 
 class _PreparedInk(InkBatch):
@@ -26,6 +31,8 @@ class Engine(ABC):
     model: "Scorer | None" = None
     prior: Prior | None = None
     reads_taps: bool = False  # whether its features make a dot of a tap
+    read_line: ReadLine | None = None
+    reads_overlaid: bool = False  # and takes the user's words
 
     @property
     def reads_context(self) -> bool:

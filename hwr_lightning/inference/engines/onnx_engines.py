@@ -11,13 +11,15 @@ from pydantic import Field
 
 from hwr_lightning.errors import ConfigError, ModelError
 from hwr_lightning.features.featurizer import Featurizer
-from hwr_lightning.inference.engines.engine import Engine
+from hwr_lightning.inference.engines.engine import Engine, ReadLine
 from hwr_lightning.inference.storage.migration import current_features
 from hwr_lightning.ink.batch import InkBatch
+from hwr_lightning.ink.line import as_trace
 from hwr_lightning.language.prior import Prior, PriorSettings
 from hwr_lightning.settings import Settings
 from hwr_runtime.characters import CharacterReader
 from hwr_runtime.graph import FORMAT_VERSION, HEADER_KEY, Graph
+from hwr_runtime.segments.exported import exported_reader
 
 ONNX_PRIOR_KEY = "hwr_prior"  # the prior's arrays, as safetensors in base64
 _VERSIONS = (1, FORMAT_VERSION)  # version 1 has no language prior
@@ -52,13 +54,21 @@ class RuntimeModel:
     """A file that takes ink. It is no `Engine`, because `hwr_runtime` does all that lies between ink and candidates."""
 
     model = prior = None
+    read_line: ReadLine | None = None
 
     def __init__(self, graph: Graph, description: dict[str, Any]) -> None:
-        self.labels, _, reads_lines, tables = graph.describe()
-        if reads_lines:
+        self.labels, _, reads, tables = graph.describe()
+        if reads == "line":
             raise ModelError(f"{graph.name}: a line model's ONNX file is for other runtimes; use the .hwr file here")
-        self.description, self.reads_context = description, "context_weight" in tables
+        self.description, self.reads_context, self.reads_overlaid = (
+            description,
+            "context_weight" in tables,
+            reads == "both",
+        )
         self.reader = CharacterReader(graph, self.labels, tables)
+        if reads == "both":
+            lines = exported_reader(graph, self.labels, tables)
+            self.read_line = lambda ink, query: lines.read(as_trace(ink), query)
 
 
 class _Header(Settings):

@@ -3,6 +3,7 @@
 import numpy as np
 import torch
 
+from hwr_lightning.core.lines.reader import LineReader
 from hwr_lightning.core.scorer import Inputs, Scorer
 from hwr_lightning.inference.engines.engine import Engine
 from hwr_lightning.ink.batch import InkBatch
@@ -15,6 +16,8 @@ class TorchEngine(Engine):
         self.model, self.labels, self.description = model.eval(), model.labels, model.describe()
         self.prior = model.language_prior.numpy() if model.language_prior else None
         self.reads_taps = model.features.dot_size > 0
+        if isinstance(model, LineReader):
+            self.read_line, self.reads_overlaid = model.read_line, model.reads_overlaid
         model.optimize_for_inference()
 
     def compute_inputs(self, ink: InkBatch) -> Inputs:

@@ -29,10 +29,11 @@ from hwr_lightning.features.tensor.line_points import line_frames
 from hwr_lightning.inference.engines.onnx_engines import import_onnxruntime
 from hwr_lightning.inference.export.builder import GraphBuilder
 from hwr_lightning.inference.export.symbols import Symbol
-from hwr_lightning.inference.export.tables import character_tables, line_tables
+from hwr_lightning.inference.export.tables import character_tables, line_tables, segment_tables
 from hwr_lightning.inference.export.trace import check_fixed_graph, trace
 from hwr_lightning.ink.batch import EXAMPLE_INK, pack
 from hwr_lightning.language.prior import Prior
+from hwr_lightning.methods.crf_lines.model import CrfLineModel
 from hwr_lightning.methods.ctc_lines.model import CtcLineModel
 from hwr_lightning.methods.lstm_ctc.model import LstmCtcModel
 from hwr_runtime.graph import FORMAT_VERSION, HEADER_KEY, Graph
@@ -51,6 +52,8 @@ def export_ink_onnx(model: Scorer, path: Path) -> None:
         reads, proto, tables = "line", _line_graph(model), line_tables(model)
     else:
         reads, proto, tables = "character", _character_graph(model, prior), character_tables(model.labels, prior)
+    if isinstance(model, CrfLineModel):
+        reads, tables = "both", segment_tables(model, tables)
     header = {"format_version": FORMAT_VERSION, "input": "ink", "reads": reads, "kind": model.kind}
     header |= {"labels": model.labels, "credits": model.credits}
     for key, value in ((HEADER_KEY, header), (TABLES_KEY, tables)):

@@ -12,16 +12,14 @@ import numpy as np
 from hwr_lightning.core.lines.ctc.reader import CtcReader
 from hwr_lightning.inference.hints import area_hint
 from hwr_lightning.language.prior import Prior
-from hwr_lightning.language.widths import fold_width
+from hwr_lightning.language.widths import aliases
+from hwr_lightning.methods.crf_lines.model import CrfLineModel
 from hwr_lightning.methods.lstm_ctc.model import LstmCtcModel
 from hwr_runtime.hints import ContextHint
 from hwr_runtime.spaces import Spacing
 from hwr_runtime.stroke_cuts import CutCosts
 from hwr_runtime.tables import ARRAY_TYPES
 from hwr_runtime.trigram import Trigram
-
-_WIDTH_VARIANTS = [*map(chr, range(0xFF01, 0xFFEF)), "~", "−", "\u3000"]
-_VOICED_HALF_WIDTH = [chr(kana) + mark for kana in range(0xFF66, 0xFF9E) for mark in "ﾞﾟ"]
 
 
 def character_tables(labels: Sequence[str], prior: Prior | None) -> dict[str, Any]:
@@ -41,6 +39,12 @@ def character_tables(labels: Sequence[str], prior: Prior | None) -> dict[str, An
     return tables | {"arrays": _encoded(arrays)}
 
 
+def segment_tables(model: CrfLineModel, of_characters: dict[str, Any]) -> dict[str, Any]:
+    """Those of single characters, with what the semi-Markov CRF adds."""
+    search = {name: value for name, value in model.settings.for_search()._asdict().items() if value is not False}
+    return of_characters | search | {"arrays": of_characters["arrays"] | _encoded(model.arrays())}
+
+
 def line_tables(model: CtcReader) -> dict[str, Any]:
     """For the beam search, and for giving its texts their strokes and spaces."""
     decoder = model.decoder(model.weights)
@@ -57,14 +61,6 @@ def line_tables(model: CtcReader) -> dict[str, Any]:
         **{f"space_{name}": value for name, value in Spacing()._asdict().items()},
         "arrays": _encoded({"bonuses": decoder.bonuses.astype(np.float32), **_trigram_arrays(decoder.trigram)}),
     }
-
-
-def aliases(labels: Sequence[str]) -> dict[str, int]:
-    """The class of each text that is no label, but is one in another width."""
-    exact = {label: number for number, label in enumerate(labels)}
-    numbers = {fold_width(label): number for label, number in exact.items()} | exact
-    texts = [*numbers, *_WIDTH_VARIANTS, *_VOICED_HALF_WIDTH]
-    return {text: numbers[fold_width(text)] for text in texts if text not in exact and fold_width(text) in numbers}
 
 
 def _trigram_arrays(trigram: Trigram) -> dict[str, np.ndarray]:

@@ -23,6 +23,7 @@ from hwr_lightning.inference.storage.migration import current_description
 from hwr_lightning.inference.storage.model_reading import FORMAT_VERSION, HEADER_KEY, checksum, open_model
 from hwr_lightning.inference.storage.precision import Precision, dequantize, quantize
 from hwr_lightning.plugins import describe_failure
+from hwr_lightning.pretrained import find_model
 
 
 def save_model(model: Scorer, path: str | os.PathLike[str], precision: Precision = "float32") -> None:
@@ -40,7 +41,7 @@ def save_model(model: Scorer, path: str | os.PathLike[str], precision: Precision
 def load_model(path: str | os.PathLike[str]) -> Scorer:
     """A model on the CPU, ready to score. Raises ModelError."""
     try:
-        header, tensors = _read(Path(path))
+        header, tensors = _read(find_model(path))
         if header.get("checksum") != _checksum(header.get("model"), tensors):
             raise ModelError("damaged: its checksum does not match")
         return assemble(header.get("model"), dequantize(tensors))

@@ -39,7 +39,10 @@ class IntegerNetworkArrays(ArrayScorer):
         return self.network.scores(self.extractor(ink))
 
     def shortlist(self, inputs: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-        return inputs, np.tile(np.arange(inputs.shape[1]), (len(inputs), 1))
+        return inputs, np.arange(inputs.shape[1])[None].repeat(len(inputs), 0)
+
+    def of_every_class(self, inputs: np.ndarray, classes: int) -> np.ndarray:
+        return inputs
 
     def score(self, inputs: np.ndarray, classes: np.ndarray) -> np.ndarray:
         return inputs.take(classes, 1)

@@ -1,30 +1,35 @@
-"""Knowledge distillation: a float student learns a teacher's probabilities, and is rounded to integers."""
+"""A float student learns from labels and perhaps a teacher's probabilities, and is rounded to integers."""
 
 import logging
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import torch
-from pydantic import Field, PositiveFloat, PositiveInt
+from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
 from torch import Tensor, nn
 from torch.nn import functional
+from torch.utils.data import DataLoader
 
 from hwr_lightning.core.fitting.optimizers import OptimizerSettings
 from hwr_lightning.core.fitting.task import Task
 from hwr_lightning.core.gradient_module import GradientMethod
 from hwr_lightning.core.scorer import Inputs, Scorer, inputs_of
+from hwr_lightning.data.cut_ink import CutFromLines
 from hwr_lightning.data.loading import Batch
+from hwr_lightning.data.module import InkData
 from hwr_lightning.errors import ConfigError
 from hwr_lightning.features.featurizer import Featurizer
+from hwr_lightning.inference.storage.model_file import load_model
 from hwr_lightning.methods.compact.model import IntegerNetwork, IntegerNetworkSettings
-from hwr_lightning.methods.compact.quantization import quantize_network
+from hwr_lightning.methods.compact.quantization import dequantize_network, quantize_network, quantize_output
 from hwr_lightning.methods.networks import Network, NetworkSettings
 from hwr_lightning.settings import Fraction
 
 logger = logging.getLogger(__name__)
 
 _CALIBRATION_SAMPLES = 512
+_RATE_FOR_ALL = 0.02  # times the usual, when all of a rounded network is fine-tuned: nothing normalises its layers
 
 
 class DistillationTrainConfig(IntegerNetworkSettings):
@@ -35,6 +40,10 @@ class DistillationTrainConfig(IntegerNetworkSettings):
     softening: PositiveFloat
     candidates: PositiveInt
     label_smoothing: float = Field(ge=0, lt=1)
+    start: str | None
+    wrong_cuts: Fraction
+    tune: Literal["classes", "all"]
+    anchor: NonNegativeFloat
 
 
 def distillation_loss(scores: Tensor, teacher_logits: Tensor, candidates: Tensor, softening: float) -> Tensor:
@@ -48,7 +57,10 @@ def distillation_loss(scores: Tensor, teacher_logits: Tensor, candidates: Tensor
 
 
 class Compact(GradientMethod):
-    """`student` is trained, and after each epoch `model` is made from it. So validation measures the integer model."""
+    """`student` is trained, and after each epoch `model` is made from it. So validation measures the integer model.
+
+    With wrong cuts, "no character" is one more class, whose score is always 0. The others are then log-odds against it.
+    """
 
     settings_type = DistillationTrainConfig
     model_type = IntegerNetwork
@@ -57,41 +69,60 @@ class Compact(GradientMethod):
     learns_frequencies = True
     model: IntegerNetwork
     calibration_maps: Tensor
+    start_weights: Tensor
+    tuned: Tensor
     settings: DistillationTrainConfig
     _student_has_moved = False
     _teachers: Sequence[Scorer] = ()  # in a sequence, so that checkpoints leave the teacher out
 
     def build(self, task: Task) -> None:
-        settings = self.settings
-        if task.start is not None:
-            raise ConfigError(
-                "init_from: an integer network cannot be fine-tuned; "
-                "fine-tune its teacher, and pass that model as parts.teacher.file"
-            )
-        if "teacher" not in task.parts:
-            raise ConfigError("parts.teacher: there is no model to learn from")
-        self.model = IntegerNetwork(task.data.labels, task.features, settings)
-        self._teachers = [task.parts["teacher"].eval()]
-        shape = settings.model_dump(include=set(IntegerNetworkSettings.model_fields))
-        self.student = Network(task.data.labels, task.features, NetworkSettings.of(**shape, batch_norm=True))
-        self._start_from_teachers_network()
-        chosen = np.random.default_rng(task.data.seed).permutation(len(task.data.train))[:_CALIBRATION_SAMPLES]
-        maps = self.student.prepare(task.data.train.ink(np.sort(chosen)))["direction_maps"]
+        start, data = task.start_as(IntegerNetwork), task.data
+        self.model = IntegerNetwork(data.labels, task.features, task.model_settings(self.settings))
+        shape = self.model.settings.model_dump(include=set(IntegerNetworkSettings.model_fields))
+        self.student = Network(data.labels, task.features, NetworkSettings.of(**shape, batch_norm=True))
+        self._teachers = [task.parts["teacher"].eval()] if "teacher" in task.parts else []
+        self._classes_only = start is not None and self.settings.tune == "classes"
+        if start is not None:
+            self._start_from_integers(start, task)
+        elif self.settings.start is not None:
+            self._start_from_file(self.settings.start)
+        elif self._teachers:
+            self._start_from_teachers_network()
+        chosen = np.random.default_rng(data.seed).permutation(len(data.train))[:_CALIBRATION_SAMPLES]
+        maps = self.student.prepare(data.train.ink(np.sort(chosen)))["direction_maps"]
         self.register_buffer("calibration_maps", maps, persistent=False)
         self._quantize()
 
     @property
-    def teacher(self) -> Scorer:
-        return self._teachers[0]
-
-    @property
     def features(self) -> Featurizer:
-        parts = {"teacher": self.teacher.features} if self._teachers else {}
+        parts = {"teacher": self._teachers[0].features} if self._teachers else {}
         return Featurizer(self.model.features.extractors, parts)
+
+    def _start_from_integers(self, start: IntegerNetwork, task: Task) -> None:
+        """As for a float network, tune="classes" moves only the output weights of the classes that have new ink."""
+        dequantize_network(start, self.student)
+        self.register_buffer("start_weights", self.student.output.weight.detach().clone(), persistent=False)
+        self.register_buffer("tuned", task.trained_classes(), persistent=False)
+        task.data.rehearse()
+        self.warm_start(start)
+        self.student.backbone.requires_grad_(not self._classes_only)
+
+    def _start_from_file(self, path: str) -> None:
+        """A class that the network lacks keeps its untrained weights."""
+        network = load_model(path)
+        network.language_prior = None
+        if not isinstance(network, Network) or _layout(network, "backbone") != _layout(self.student, "backbone"):
+            raise ConfigError(f"model.start: {path} is no residual network with the student's features and shape")
+        self.student.backbone.load_state_dict(network.backbone.state_dict())
+        theirs = {label: number for number, label in enumerate(network.labels)}
+        shared = [(number, theirs[label]) for number, label in enumerate(self.student.labels) if label in theirs]
+        rows, sources = torch.tensor(shared, dtype=torch.long).reshape(-1, 2).T
+        self.student.output.weight.data[rows] = network.output.weight.data[sources]
+        self.model.credit(network.credits)
 
     def _start_from_teachers_network(self) -> None:
         """If the teacher holds a network of the student's own shape, the student need only learn the difference."""
-        for network in self.teacher.modules():
+        for network in self._teachers[0].modules():
             if isinstance(network, Network) and _layout(network) == _layout(self.student):
                 self.student.load_state_dict(network.state_dict())
                 return
@@ -99,27 +130,57 @@ class Compact(GradientMethod):
 
     def on_fit_start(self) -> None:
         super().on_fit_start()
-        self.teacher.to(self.device).optimize_for_inference()
+        for teacher in self._teachers:
+            teacher.to(self.device).optimize_for_inference()
+
+    def on_train_epoch_start(self) -> None:
+        if self.fine_tuning:
+            self.student.eval()  # its normalisation is folded into its weights
 
     def trained_parameters(self) -> Iterable[nn.Parameter]:
-        return self.student.parameters()
+        return (parameter for parameter in self.student.parameters() if parameter.requires_grad)
+
+    @property
+    def optimizer_settings(self) -> OptimizerSettings:
+        own = self.settings.optimizer
+        if not self.fine_tuning:
+            return own
+        plain = own.model_copy(update={"name": "adamw" if own.name == "muon" else own.name, "weight_decay": 0.0})
+        return plain if self._classes_only else plain.with_rate_times(_RATE_FOR_ALL)
+
+    def training_loader(self, data: InkData) -> DataLoader[Any]:
+        if not self.settings.wrong_cuts:
+            return super().training_loader(data)
+        wrong = round(self.settings.wrong_cuts * len(data.train))
+        train = CutFromLines(data.train, wrong, len(data.labels), data.seed)
+        return data.training_loader(data.batches(train, self.features), train.targets, self.sampling, self.next_batch())
 
     def losses(self, batch: Batch) -> Tensor:
         settings, scores = self.settings, self.student(batch.inputs)
-        from_teacher = distillation_loss(scores, *self._ask_teacher(batch.inputs), settings.softening)
-        from_label = functional.cross_entropy(
-            scores, batch.targets, reduction="none", label_smoothing=settings.label_smoothing
-        )
-        return settings.teacher_weight * from_teacher + (1 - settings.teacher_weight) * from_label
+        logits = functional.pad(scores, (0, 1)) if settings.wrong_cuts else scores
+        smoothing = 0.0 if self._classes_only else settings.label_smoothing
+        losses = functional.cross_entropy(logits, batch.targets, reduction="none", label_smoothing=smoothing)
+        if self._teachers:
+            from_teacher = distillation_loss(scores, *self._ask_teacher(batch.inputs), settings.softening)
+            losses = settings.teacher_weight * from_teacher + (1 - settings.teacher_weight) * losses
+        if self._classes_only:
+            output = self.student.output
+            drift = (output.weight - self.start_weights).square().sum() / self.tuned.sum() * output.in_features
+            losses = losses + settings.anchor * drift
+        return losses
 
     @torch.no_grad()
     def _ask_teacher(self, inputs: Inputs) -> tuple[Tensor, Tensor]:
         """(calibrated logits, classes) of its best candidates, in full precision, as it would answer a user."""
+        [teacher] = self._teachers
         with torch.autocast("cuda" if self.device.type == "cuda" else "cpu", enabled=False):
-            scores, classes = self.teacher.ranked(inputs_of("teacher", inputs), self.settings.candidates)
-        return scores / self.teacher.temperature, classes
+            scores, classes = teacher.ranked(inputs_of("teacher", inputs), self.settings.candidates)
+        return scores / teacher.temperature, classes
 
     def after_step(self, ends_epoch: bool) -> None:
+        if self._classes_only:
+            weight = self.student.output.weight
+            weight.copy_(torch.where(self.tuned[:, None], weight, self.start_weights))
         self._student_has_moved = True
         if ends_epoch:
             self._quantize()
@@ -129,10 +190,14 @@ class Compact(GradientMethod):
             self._quantize()
 
     def _quantize(self) -> None:
-        quantize_network(self.student, self.calibration_maps, self.model)
+        if self._classes_only:
+            quantize_output(self.student, self.model)
+        else:
+            quantize_network(self.student, self.calibration_maps, self.model)
         self._student_has_moved = False
 
 
-def _layout(network: Network) -> tuple[dict[str, Any], dict[str, torch.Size]]:
-    """Its features, and the shapes of its tensors."""
-    return network.features.describe(), {name: tensor.shape for name, tensor in network.state_dict().items()}
+def _layout(network: Network, part: str = "") -> tuple[dict[str, Any], dict[str, torch.Size]]:
+    """Its features, and the shapes of the tensors of a part of it."""
+    tensors = network.get_submodule(part).state_dict()
+    return network.features.describe(), {name: tensor.shape for name, tensor in tensors.items()}

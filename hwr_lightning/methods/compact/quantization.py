@@ -1,4 +1,4 @@
-"""From a trained residual network to its integer form, without further training."""
+"""From a trained residual network to its integer form, without further training, and back."""
 
 from collections.abc import Sequence
 from typing import cast
@@ -30,18 +30,26 @@ def quantize_network(network: Network, maps: Tensor, integer: IntegerNetwork) ->
         x = (entered + _fill(stage.second, next(layers), hidden, stage.first.step)).relu()
         step = stage.step.copy_(_activation_step(x, 0))
     _fill(integer.embedding, next(layers), x, step)
+    quantize_output(network, integer)
+
+
+@torch.no_grad()
+def quantize_output(network: Network, integer: IntegerNetwork) -> None:
     levels, steps = _weight_levels(network.output.weight)
     integer.output.weight.copy_(levels.T)
     integer.output.weight_steps.copy_(steps)
 
 
-def _with_batch_norm_folded(network: Network) -> list[Affine]:
-    """Every layer before the output. Each is followed by one batch normalisation."""
+def _weights_and_norms(network: Network) -> tuple[list[Tensor], list[nn.BatchNorm1d | nn.BatchNorm2d]]:
+    """Every layer before the output, and the batch normalisation that follows each."""
     modules = list(network.backbone.modules())
-    weights = [module.weight for module in modules if isinstance(module, nn.Conv2d | nn.Linear)]
-    norms = [module for module in modules if isinstance(module, nn.BatchNorm1d | nn.BatchNorm2d)]
+    weights: list[Tensor] = [module.weight for module in modules if isinstance(module, nn.Conv2d | nn.Linear)]
+    return weights, [module for module in modules if isinstance(module, nn.BatchNorm1d | nn.BatchNorm2d)]
+
+
+def _with_batch_norm_folded(network: Network) -> list[Affine]:
     folded = []
-    for weight, norm in zip(weights, norms, strict=True):
+    for weight, norm in zip(*_weights_and_norms(network), strict=True):
         assert norm.running_mean is not None and norm.running_var is not None
         gain, shift = (norm.weight, norm.bias) if norm.affine else (1, 0)
         scale = gain * (norm.running_var + norm.eps).rsqrt()
@@ -75,3 +83,21 @@ def _activation_step(x: Tensor, zero_point: int) -> Tensor:
         needed = torch.maximum(needed, -x / zero_point)
     outliers = int(_CLIPPED * needed.numel())
     return needed.flatten().topk(outliers + 1).values[-1].clamp_min(_TINY)
+
+
+@torch.no_grad()
+def dequantize_network(integer: IntegerNetwork, network: Network) -> None:
+    """Give `network` the same scores, in evaluation mode. Further classes get the mean of the others' weights."""
+    step, layers = integer.input_step, []
+    for stage in cast(Sequence[IntegerStage], integer.stages):
+        layers += [(stage.entry, step), (stage.first, stage.entry.step), (stage.second, stage.first.step)]
+        step = stage.step
+    layers.append((integer.embedding, step))
+    for (layer, input_step), weight, norm in zip(layers, *_weights_and_norms(network), strict=True):
+        assert norm.running_mean is not None and norm.running_var is not None
+        weight.copy_((layer.weight.flatten(1) * layer.weight_steps[:, None]).view_as(weight))
+        norm.reset_parameters()
+        norm.running_mean.copy_(-layer.bias * input_step * layer.weight_steps)
+        norm.running_var.fill_(1 - norm.eps)
+    old = (integer.output.weight * integer.output.weight_steps).T
+    network.output.weight.copy_(torch.cat([old, old.mean(0).expand(len(network.labels) - len(old), -1)]))

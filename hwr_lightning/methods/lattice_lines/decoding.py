@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit, logit, softmax
 
-from hwr_lightning.core.lines.reader import LineQuery
 from hwr_lightning.language.ngram import Trigram
 from hwr_lightning.methods.lattice_lines import search
 from hwr_lightning.methods.lattice_lines.search import TERMS, Lattice, Path, PathWeights
 from hwr_runtime.answers import Alternative, LineCharacter, Reading
+from hwr_runtime.query import LineQuery
 
 UNCALIBRATED = (1.0, 0.0, 0.0)  # the coefficients that leave a posterior as it is
 _POSTERIOR_SCALE = 0.5  # the terms are not independent, so their sum is too sure

@@ -9,7 +9,7 @@ import torch
 from pydantic import Field, NonNegativeInt
 from torch import Tensor, nn
 
-from hwr_lightning.core.lines.reader import LineQuery, LineReader
+from hwr_lightning.core.lines.reader import LineReader
 from hwr_lightning.core.scorer import Inputs, Scorer, inputs_of
 from hwr_lightning.errors import ConfigError, ModelError
 from hwr_lightning.features.featurizer import Featurizer
@@ -25,6 +25,7 @@ from hwr_lightning.methods.lattice_lines.search import Lattice, PathWeights
 from hwr_lightning.methods.lattice_lines.segmentation import CutClassifier
 from hwr_lightning.settings import Settings
 from hwr_runtime.answers import Line, Reading
+from hwr_runtime.query import LineQuery
 from hwr_runtime.spelling import as_line, join_voicing_marks
 
 _FEW_CLASSES = 300

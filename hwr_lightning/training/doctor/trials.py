@@ -63,6 +63,11 @@ TRIALS = {
         {"character": "mqdf"},
         reads_lines=True,
     ),
+    "crf_lines": Trial(
+        "model.composed_lines=60 model.overlaid_lines=20 model.tuning_lines=12 data.style.strength=1",
+        {"character": "mqdf"},
+        reads_lines=True,
+    ),
     "ctc_lines": Trial(
         "parts.character.model.widths=[8,16] parts.character.model.embedding=24 "
         "parts.character.model.column_units=24 parts.character.model.window_units=48 "

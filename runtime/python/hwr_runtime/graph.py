@@ -19,7 +19,7 @@ _HOW_TO_EXPORT = "write one with: hwr export MODEL model.onnx --input ink"
 class Description(NamedTuple):
     labels: list[str]
     credits: list[str]
-    reads_lines: bool
+    reads: str  # "character", "line" or "both"
     tables: Tables
 
 
@@ -60,9 +60,9 @@ class Graph:
         labels, credits, reads = header.get("labels", []), header.get("credits", ""), header.get("reads")
         entries = self.json_metadata(TABLES_KEY)
         has_labels = _is_text_list(labels) and len(labels) > 0
-        if not (entries and has_labels and _is_text_list(credits) and reads in ("character", "line")):
+        if not (entries and has_labels and _is_text_list(credits) and reads in ("character", "line", "both")):
             raise damaged
-        return Description(labels, credits, reads == "line", Tables(entries, len(labels), self.name))
+        return Description(labels, credits, reads, Tables(entries, len(labels), self.name))
 
     def run(self, outputs: Sequence[str], ink: Ink, asked: np.ndarray | None = None, **inputs: np.ndarray) -> Any:
         """A list of arrays. asked: the classes of `asked_logits`."""

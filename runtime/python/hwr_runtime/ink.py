@@ -1,7 +1,7 @@
 """Checking ink, and putting it in the form that the graph takes."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from numbers import Real
 from typing import Any
 
@@ -10,10 +10,11 @@ import numpy as np
 from hwr_runtime.errors import InkError
 
 MAX_STROKES = 10_000
+MAX_LINE_STROKES = 3000
 MAX_POINTS = 1_000_000
 
 Strokes = Sequence[Any] | np.ndarray
-"""Each stroke is an array or a list of points [x, y] or [x, y, time]."""
+"""Each stroke is an array or a list of points [x, y], [x, y, time] or {"x": x, "y": y, "t": time}."""
 
 
 class Ink:
@@ -89,7 +90,8 @@ def _positions(stroke: Any, number: int) -> np.ndarray:
 def _point_by_point(stroke: Any, number: int) -> np.ndarray:
     positions = []
     for place, point in enumerate(stroke, 1):
-        if (numbers := _numbers(point, (2, 3))) is None:
+        listed = [point.get("x"), point.get("y")] if isinstance(point, Mapping) else point
+        if (numbers := _numbers(listed, (2, 3))) is None:
             expected = "expected the numbers [x, y] or [x, y, time]"
             raise InkError(f"stroke {number}, point {place}: {expected}, got {point!r:.60}")
         positions.append(numbers[:2])

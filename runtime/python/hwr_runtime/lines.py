@@ -8,15 +8,13 @@ from hwr_runtime.answers import Line, LineCharacter
 from hwr_runtime.beam_search import Frames
 from hwr_runtime.decoder import CtcDecoder
 from hwr_runtime.graph import Graph
-from hwr_runtime.ink import Ink, check_limit
+from hwr_runtime.ink import MAX_LINE_STROKES, Ink, check_limit
 from hwr_runtime.numeric import best_places, log_sum_exp
-from hwr_runtime.query import Query
+from hwr_runtime.query import LineQuery
 from hwr_runtime.spaces import Spacing
 from hwr_runtime.spelling import as_captured, as_line, join_voicing_marks
 from hwr_runtime.stroke_cuts import CutCosts, Cutter, InOrderCutter, StrokeCutter
 from hwr_runtime.tables import Tables
-
-MAX_LINE_STROKES = 3000
 
 
 class _KeptStrokes:
@@ -41,7 +39,8 @@ class LineReader:
         self._spacing = Spacing.read(tables)
         self._cut_costs = None if "cut_in_order" in tables else CutCosts.read(tables)
 
-    def read(self, ink: Ink, query: Query, vertical: bool) -> Line:
+    def read(self, ink: Ink, query: LineQuery) -> Line:
+        vertical = query.vertical
         check_limit(len(ink.lengths), "strokes", MAX_LINE_STROKES, "line")
         direction = np.array([vertical], np.int64)
         symbols, kept, along = self._graph.run(["log_probabilities", "kept", "along"], ink, vertical=direction)
@@ -49,15 +48,13 @@ class LineReader:
             raise self._graph.damaged()
         strokes = _KeptStrokes(ink, kept, vertical)
         cutter = self._cutter(along.astype(float), strokes.firsts)
-        decoder = self._decoder.with_prior_weight(
-            1 if query.prior_weight is None else query.prior_weight, query.allowed
-        )
-        readings = decoder.readings(self._frames(symbols, query.allowed), cutter, query.history, query.top_k)
+        decoder = self._decoder.with_prior_weight(query.prior_weight, query.allowed)
+        readings = decoder.readings(self._frames(symbols, query.allowed), cutter, query.history, query.count)
 
         def spell(characters: list[LineCharacter]) -> list[LineCharacter]:
             return self._spacing.with_spaces(join_voicing_marks(characters), strokes.spans)
 
-        return as_captured(as_line(readings, query.top_k, spell), strokes.sources)
+        return as_captured(as_line(readings, query.count, spell), strokes.sources)
 
     def _cutter(self, along: np.ndarray, firsts: np.ndarray) -> Cutter:
         return InOrderCutter(along[firsts]) if self._cut_costs is None else StrokeCutter(along, firsts, self._cut_costs)

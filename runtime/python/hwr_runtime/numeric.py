@@ -28,3 +28,9 @@ def best_places(values: np.ndarray, count: int) -> np.ndarray:
     if len(places) > count:
         places = places[values[places] >= np.partition(values[places], -count)[-count]]
     return places[np.argsort(-values[places], kind="stable")[:count]]
+
+
+def row_log_sum_exp(values: np.ndarray) -> np.ndarray:
+    """Along the last axis, where some value must be finite."""
+    largest = values.max(-1)
+    return largest + np.log(np.exp(values - largest[..., None]).sum(-1))

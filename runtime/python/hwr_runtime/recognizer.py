@@ -11,26 +11,38 @@ from hwr_runtime.errors import ConfigError, ModelError
 from hwr_runtime.graph import Graph
 from hwr_runtime.ink import Ink, Strokes, check_area
 from hwr_runtime.lines import LineReader
-from hwr_runtime.query import Alphabet
+from hwr_runtime.query import NO_KEYBOARD, Alphabet, check_min_probability
+from hwr_runtime.ready_made import FOLDER, is_ready_made
+from hwr_runtime.segments.exported import exported_reader
+from hwr_runtime.segments.frame import Trace
 
 
 class Recognizer:
-    """Reads characters or, with a line model, lines. Threads may share one.
+    """Reads characters, lines, or both. Threads may share one.
 
     labels: every character that the model can answer.
     credits: those for the model's training data, which an app should show.
-    reads_lines: whether the model answers `recognize_line`. If not, it answers `recognize`.
+    reads_characters, reads_lines: whether it answers `recognize` and `recognize_line`.
+    reads_overlaid: whether `recognize_line` takes `overlaid` and `words`.
     """
 
     def __init__(self, graph: Graph) -> None:
-        self.labels, self.credits, self.reads_lines, tables = graph.describe()
-        self._name, self._alphabet = graph.name, Alphabet(self.labels, tables.aliases())
-        self._reader = (LineReader if self.reads_lines else CharacterReader)(graph, tuple(self.labels), tables)
+        self.labels, self.credits, reads, tables = graph.describe()
+        self._name, self._alphabet, labels = graph.name, Alphabet(self.labels, tables.aliases()), tuple(self.labels)
+        self.reads_characters, self.reads_lines, self.reads_overlaid = (
+            reads != "line",
+            reads != "character",
+            reads == "both",
+        )
+        self._characters = CharacterReader(graph, labels, tables) if self.reads_characters else None
+        self._frames = LineReader(graph, labels, tables) if reads == "line" else None
+        self._segments = exported_reader(graph, labels, tables) if reads == "both" else None
 
     @classmethod
     def load(cls, source: str | os.PathLike[str] | bytes, *, threads: int = 1) -> Self:
-        """Open a file from `hwr export MODEL model.onnx --input ink`, by its path or its bytes. Raises ModelError.
+        """Open "ja" or "zh", or a file from `hwr export MODEL model.onnx --input ink`. Raises ModelError.
 
+        source: the name, the path or the bytes.
         threads: how many work on one sample.
         """
         if not isinstance(threads, int) or threads < 1:
@@ -40,7 +52,7 @@ class Recognizer:
         if not isinstance(source, str | os.PathLike):
             raise ModelError(f"a model is given as a path or bytes, not {source!r:.40}")
         try:
-            content = Path(source).read_bytes()
+            content = (FOLDER / f"{source}.onnx" if is_ready_made(source) else Path(source)).read_bytes()
         except OSError as error:
             raise ModelError(f"{source}: cannot be read: {error.strerror}") from None
         return cls(Graph(content, str(source), threads))
@@ -54,20 +66,24 @@ class Recognizer:
         context: str | None = None,
         area: Sequence[float] | None = None,
         prior_weight: float | None = None,
+        min_probability: float = 0.0,
     ) -> list[Candidate]:
         """The likeliest characters, best first. For a scribble, even the best has a low probability. Raises InkError.
 
-        strokes: lists or arrays of points [x, y] or [x, y, time]. y points down; units and origin are free.
+        strokes: lists or arrays of points [x, y], [x, y, time] or {"x", "y", "t"}. y points down; units are free.
         only: labels, such as "0123456789", to which the answers and their probabilities are restricted.
         context: the text just before the ink.
         area: (x, y, width, height) of the box that the user was given for one character, in the ink's units.
         prior_weight: of the language prior and the context, in place of the model's own; 0 leaves the shape to decide.
+        min_probability: candidates below it are left out, apart from the first.
         """
-        if not isinstance(self._reader, CharacterReader):
+        if self._characters is None:
             advice = "call recognize_line, or export the run's parts/character/model.hwr"
             raise ModelError(f"{self._name}: it reads lines, not single characters; {advice}")
         query = self._alphabet.query(top_k, only, context, prior_weight)
-        return self._reader.read(Ink(strokes), query, None if area is None else check_area(area))
+        least = check_min_probability(min_probability)
+        best, *others = self._characters.read(Ink(strokes), query, None if area is None else check_area(area))
+        return [best, *(candidate for candidate in others if candidate.probability >= least)]
 
     def recognize_line(
         self,
@@ -78,14 +94,22 @@ class Recognizer:
         context: str | None = None,
         vertical: bool = False,
         prior_weight: float | None = None,
+        words: Iterable[str] | None = None,
+        overlaid: bool = False,
     ) -> Line:
         """The text of one row or, with `vertical`, one column, and up to `top_k` alternatives.
 
         prior_weight: times the weight that the model gives its trigram; 0 leaves the shapes to decide.
+        words: the user's dictionary. Such a word wins when the ink is close to it.
+        overlaid: the characters were written on top of each other, in one box.
         """
-        if not isinstance(self._reader, LineReader):
-            raise ModelError(f"{self._name}: it reads no lines; export a model of ctc_lines or lstm_ctc")
-        query = self._alphabet.query(top_k, only, context, prior_weight)
-        if vertical not in (True, False):
-            raise ConfigError(f"vertical must be true or false, not {vertical!r:.40}")
-        return self._reader.read(Ink(strokes), query, bool(vertical))
+        if not self.reads_lines:
+            raise ModelError(f"{self._name}: it reads no lines; load ja or zh, or export a line model")
+        shared = self._alphabet.query(top_k, only, context, prior_weight)
+        query, ink = self._alphabet.line_query(shared, vertical, overlaid, words), Ink(strokes)
+        if self._segments:
+            return self._segments.read(Trace.of(ink.points.astype(float), ink.lengths), query)
+        if query.overlaid or words:
+            raise ModelError(f"{self._name}: {NO_KEYBOARD}")
+        assert self._frames is not None
+        return self._frames.read(ink, query)

@@ -9,6 +9,8 @@ from hwr_runtime.answers import Alternative, Line, LineCharacter, Reading
 from hwr_runtime.numeric import softmax
 
 _COMBINING_FORMS = {"゛": "\u3099", "゜": "\u309a"}
+_WIDE = str.maketrans(",?!:;()", "，？！：；（）")
+_FIRST_HANZI = "\u3400"
 
 
 def as_line(
@@ -37,6 +39,27 @@ def join_voicing_marks(characters: list[LineCharacter]) -> list[LineCharacter]:
         else:
             joined.append(character)
     return joined
+
+
+def with_wide_punctuation(characters: list[LineCharacter]) -> list[LineCharacter]:
+    """Chinese sets its signs in full width, except within Latin words and numbers, as in 8:30 and f(x)."""
+    labels = ["", *(character.label for character in characters), ""]
+    if all(label < _FIRST_HANZI for label in labels):
+        return characters
+    widened, is_open_wide = [], True
+    for character, before, after in zip(characters, labels, labels[2:], strict=False):
+        if character.label == "(":
+            is_wide = is_open_wide = not _is_latin(before)
+        else:
+            is_wide = is_open_wide if character.label == ")" else not (_is_latin(before) and _is_latin(after))
+        table = _WIDE if is_wide else {}
+        alternatives = [one._replace(text=one.text.translate(table)) for one in character.alternatives]
+        widened.append(character._replace(label=character.label.translate(table)).with_alternatives(alternatives))
+    return widened
+
+
+def _is_latin(label: str) -> bool:
+    return label.isascii() and label.isalnum()
 
 
 def as_captured(line: Line, sources: Sequence[Sequence[int]]) -> Line:

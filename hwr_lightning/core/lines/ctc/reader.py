@@ -10,12 +10,13 @@ from pydantic import Field, NonNegativeInt
 from torch import Tensor, nn
 
 from hwr_lightning.core.lines.ctc.search import align, best_texts
-from hwr_lightning.core.lines.reader import LineQuery, LineReader
+from hwr_lightning.core.lines.reader import LineReader
 from hwr_lightning.ink.batch import InkBatch
 from hwr_lightning.settings import Settings
 from hwr_runtime.answers import Reading
 from hwr_runtime.beam_search import Frames
 from hwr_runtime.decoder import CtcDecoder
+from hwr_runtime.query import LineQuery
 from hwr_runtime.stroke_cuts import Cutter
 
 _FRAMES_AT_ONCE = 1024
