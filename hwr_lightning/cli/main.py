@@ -19,6 +19,7 @@ from hwr_lightning.cli import (
     evaluate,
     export,
     inspect,
+    label,
     predict,
     search,
     serve,
@@ -41,15 +42,16 @@ _COMMANDS = {
     "serve": serve,
     "inspect": inspect,
     "convert": convert,
+    "label": label,
     "search": search,
     "writers": writers,
     "doctor": doctor,
 }
 _EXAMPLES = """examples:
+  hwr predict ja ink.jsonl                     what does this ink say? Also zh, or a model file
+  hwr serve ja                                 draw in the browser
   hwr train                                    train the default recogniser
-  hwr predict runs/mqdf/model.hwr ink.jsonl    what does this ink say?
   hwr eval runs/mqdf/model.hwr my-ink/         how often is the model right?
-  hwr serve runs/mqdf/model.hwr                draw in the browser
   hwr doctor                                   does everything work on my GPU?
   hwr COMMAND --help                           more on one command
 """

@@ -52,6 +52,7 @@ def launch(arguments: Sequence[str]) -> None:
     os.environ["HWR_CONFIG_FLAGS"] = shlex.join(_config_flags(flags))
     try:
         settings = settings if sweeping else overrides.with_stored(settings)
+        settings = overrides.with_experiment_of_start(settings)
         _offer_plugin_features(overrides.plugins_in(settings))
         # Hydra's parser wants the overrides in one stretch, and before any flag that could take them as its value.
         sys.argv = ["hwr train", *settings, *flags]

@@ -13,6 +13,7 @@ from hydra.errors import HydraException
 
 from hwr_lightning.errors import ConfigError
 from hwr_lightning.training.run_folder import stored_overrides
+from hwr_runtime.ready_made import is_ready_made
 
 _OVERRIDE = re.compile(r"([+~]*[\w.@/-]+)=(.*)", re.DOTALL | re.ASCII)
 _NETWORK_KEY = re.compile(r"(\w[\w.]*\.)?model\.network\.(?!_target_$)")
@@ -58,6 +59,16 @@ def with_stored(arguments: Sequence[str]) -> list[str]:
         *(old for old in stored if not {key_of(old), key_of(old).partition("@loggers.")[0]} & set(replaced)),
         *arguments,
     ]
+
+
+def with_experiment_of_start(arguments: Sequence[str]) -> list[str]:
+    """`init_from=ja` needs no experiment beside it, since only one can fine-tune a ready-made model."""
+    given = {key_of(argument): argument.partition("=")[2].strip("'\"") for argument in arguments}
+    name = given.get("init_from", "")
+    if "experiment" in given or not is_ready_made(name):
+        return list(arguments)
+    of_chinese = ["data.templates=chinese", "data.language=zh"] if name == "zh" else []
+    return ["experiment=crf_lines", *(one for one in of_chinese if key_of(one) not in given), *arguments]
 
 
 def with_one_choice_for_each_group(arguments: Sequence[str]) -> list[str]:
