@@ -91,6 +91,12 @@ def test_a_dot_is_a_stroke_but_a_cap_and_a_blot_are_not(read):
     assert_same([stroke, np.array([(50, 50)])], recovered(read, outlines))
 
 
+def test_the_short_strokes_of_a_heading_in_a_broad_pen_stay(read):
+    heading = [np.array([(0, -50), (60, -48)]), np.array([(30, -80), (36, -72)])]
+    outlines = [round_caps(stroke, 5) for stroke in heading] + [round_caps(s, WIDTH) for s in scribbles(30)]
+    assert_same(heading + scribbles(30), recovered(read, outlines), 1.5)
+
+
 def test_rings_and_branches_are_thinned(read):
     strokes = scribbles(6)
     ring = [circle(100, 100, 10.5), circle(100, 100, 9.5, -1)]

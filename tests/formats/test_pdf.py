@@ -98,6 +98,16 @@ def test_white_ink_on_dark_paper_and_spot_colours_are_ink(read):
     assert [strokes_of([sample]) for sample in read(saved(pdf))] == [CROSS * 2] * 2
 
 
+def test_white_ink_on_a_picture_is_ink(read):
+    assert strokes_of(read(saved(document(f"{PICTURE} 1 G {INK} 1 0 0 RG {INK}")))) == CROSS * 2
+
+
+def test_a_page_with_nothing_but_annotations(read):
+    pdf = document("", Annots=[{"/Subtype": Name.Ink, "/InkList": CROSS_UP}])
+    del pdf.pages[0].obj.Contents, pdf.pages[0].obj.Resources
+    assert strokes_of(read(saved(pdf))) == CROSS
+
+
 def test_a_translucent_group_is_a_highlighter(read):
     pdf = document("q /Half gs /A Do Q " + INK)
     pdf.pages[0].Resources.XObject.A = form(pdf, "9 w 90 116 m 140 117 l S", Group={"/S": Name.Transparency})

@@ -83,7 +83,7 @@ def _pages(strokes: list[np.ndarray], size: np.ndarray) -> list[list[np.ndarray]
     lows, highs = (np.array([bound(stroke, axis=0) for stroke in strokes]) for bound in (np.min, np.max))
     centres, middling = (lows + highs) / 2, np.median((highs - lows).max(axis=1))
     jumps = np.abs(np.diff(centres, axis=0)).max(axis=1) > _RUN_GAP * middling
-    pages = defaultdict(list)
+    pages: dict[tuple[float, float], list[np.ndarray]] = defaultdict(list)
     for run in np.split(np.arange(len(strokes)), np.flatnonzero(jumps) + 1):
         column, row = np.floor(np.median(centres[run], axis=0) / size)
         pages[row, column] += [strokes[index] for index in run]

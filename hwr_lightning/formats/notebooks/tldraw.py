@@ -19,7 +19,10 @@ Record = dict[str, Any]
 
 _NOT_INK = {"highlight": "highlighter strokes", "text": "typed text boxes", "image": "images"}
 _CONTAINERS = ("group", "frame", "writing-container", "writing-lines")  # the last two are the plug-in's paper
-_MARK = re.compile(r'"(tldrawFileFormatVersion|tldrawVersion|pageStates)"\s*:|"typeName"\s*:\s*"(shape|document|page)"')
+_MARK = re.compile(
+    r'"(tldrawFileFormatVersion|tldrawVersion|pageStates)"\s*:|"typeName"\s*:\s*"(shape|document|page)"'
+    r'|"store"\s*:\s*\{\s*"asset:'  # a picture may fill the head of the file
+)
 
 
 def read(source: Source) -> Iterator[Sample]:

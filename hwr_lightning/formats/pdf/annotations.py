@@ -32,12 +32,12 @@ def paint_annotations(page: pikepdf.Object, state: State, painting: Painting) ->
             painting.notes["annotations that are not ink left out"] += 1
 
 
-def _appearance(annotation: pikepdf.Object) -> Any:
+def _appearance(annotation: Any) -> Any:
     normal = annotation.get("/AP", {}).get("/N")
     return normal if isinstance(normal, pikepdf.Stream) else None
 
 
-def _pen_state(annotation: pikepdf.Object, appearance: Any, state: State) -> State:
+def _pen_state(annotation: Any, appearance: Any, state: State) -> State:
     """Some apps say only in the appearance that the pen is a highlighter."""
     width = annotation.get("/BS", {}).get("/W", annotation.get("/Border", (0, 0, 1))[2])
     state = state._replace(stroking=state.stroking.coloured(list(annotation.get("/C") or [0])))

@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -77,7 +77,9 @@ def _reading() -> Iterator[None]:
 
     from hwr_lightning.formats.pdf.content import MAX_CONTENT
 
-    limits = pikepdf.settings.set_qpdf_limits(flate_max_memory=MAX_CONTENT, run_length_max_memory=MAX_CONTENT)
+    limits: dict[str, Any] = pikepdf.settings.set_qpdf_limits(
+        flate_max_memory=MAX_CONTENT, run_length_max_memory=MAX_CONTENT
+    )
     try:
         with np.errstate(all="ignore"):  # a position that is not finite is refused
             yield
@@ -115,10 +117,10 @@ def _is_whole(source: Source) -> bool:
 
 
 def _hidden_layers(pdf: "pikepdf.Pdf") -> set[tuple[int, int]]:
-    layers = pdf.Root.get("/OCProperties", {})
+    layers: Any = pdf.Root.get("/OCProperties", {})
     shown = layers.get("/D", {})
 
-    def numbers(groups: "pikepdf.Array") -> set[tuple[int, int]]:
+    def numbers(groups: Any) -> set[tuple[int, int]]:
         return {group.objgen for group in groups if group is not None}
 
     off = layers.get("/OCGs", ()) if shown.get("/BaseState") == "/OFF" else ()

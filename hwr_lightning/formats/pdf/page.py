@@ -8,7 +8,7 @@ import pikepdf
 
 from hwr_lightning.formats.notebooks.pages import HIGHLIGHTER
 from hwr_lightning.formats.pdf.annotations import paint_annotations
-from hwr_lightning.formats.pdf.content import TYPED, Painting, corners
+from hwr_lightning.formats.pdf.content import PICTURES, TYPED, Painting, corners
 from hwr_lightning.formats.pdf.state import State, matrix_of
 from hwr_lightning.formats.vector.lines import OPAQUE, Line, Paint, Pen, joined, pen_strokes
 from hwr_lightning.formats.vector.outlines import with_outlines
@@ -42,7 +42,7 @@ def page_strokes(
 ) -> list[np.ndarray]:
     """in_passing: the file was not asked for by name, and may be a manual or a paper that lies among the ink."""
     matrix, size = view_of(page)
-    state, painting = State(matrix, (0, 0, *size.tolist())), Painting(size, hidden_layers)
+    state, painting = State(matrix, (0, 0, float(size[0]), float(size[1]))), Painting(size, hidden_layers)
     painting.run(page.obj, None, state)
     paint_annotations(page.obj, state, painting)
     notes += painting.notes
@@ -53,7 +53,9 @@ def page_strokes(
     broad = max(_HIGHLIGHTER_POINTS, _HIGHLIGHTER_SHARE * size.min())
     kept = [line for line in lines if not (_is_translucent(line.pen) and line.pen.width >= broad)]
     notes += Counter({HIGHLIGHTER: len(lines) - len(kept)})
-    return pen_strokes(kept, painting.paper or _WHITE, notes)
+    paper = painting.paper or _WHITE
+    may_be_covered = paper.is_white and PICTURES in painting.notes  # white ink may lie on a dark picture
+    return pen_strokes(kept, None if may_be_covered else paper, notes)
 
 
 def _is_translucent(pen: Pen) -> bool:

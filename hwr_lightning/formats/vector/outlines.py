@@ -1,23 +1,26 @@
 """Pen strokes that an app painted as filled shapes, to vary their width, and the filled shapes that are no strokes."""
 
-from collections import Counter
-from statistics import median
+from bisect import bisect
+from collections import Counter, defaultdict
 from typing import NamedTuple
 
 import numpy as np
 
+from hwr_lightning.errors import InkError
 from hwr_lightning.formats.notebooks.pages import check_positions
-from hwr_lightning.formats.vector.lines import Line, Paint, Pen
+from hwr_lightning.formats.vector.lines import BLACK, Line, Paint, Pen
 from hwr_lightning.formats.vector.pieces import Piece, chained
 from hwr_lightning.formats.vector.ribbon import Ribbon, ribbon
 from hwr_lightning.formats.vector.thinning import thinned
 
 FILLED = "filled shapes left out"
 _SLENDER = 4.0  # widths; a shorter shape is a stroke only if it is about as wide as the pen
-_WIDEST_DOT = 3.0  # times the usual pen
+_WIDEST_DOT = 3.0  # times the pen
+_NEAR = 5  # strokes before and after
 _MANY = 20  # shapes or strokes, enough to show an app's habits
 _GLYPH_REACH = 5  # shapes; in typed text, at least one in so many has square corners
 _FEWEST_GLYPHS = 3
+_MOST_NESTED = 30_000  # contours in a shape that may have holes; each is compared with all the others
 
 
 class Shape(NamedTuple):
@@ -60,7 +63,7 @@ def with_outlines(lines: list[Line], shapes: list[Shape], notes: Counter[str]) -
         if figure.is_ribbon or is_writing
         for line in ([figure.ribbon] if figure.is_ribbon else thinned(figure.contours))
     ]
-    strokes = _directed(_pen_sized(chained(pieces), lines))
+    strokes = _directed(_pen_sized(chained(pieces), shapes, lines))
     used = {index for stroke in strokes for index in range(stroke.shape, stroke.shape + stroke.shapes)}
     notes += Counter({FILLED: len(shapes) - len(used) - len(glyphs), "typed characters left out": len(glyphs)})
     centre_lines = [
@@ -77,6 +80,8 @@ def _figures(shape: Shape) -> list[_Figure]:
     areas = np.array([figure.ribbon.area for figure in figures])
     if len(figures) < 2 or not (shape.even_odd or areas.min() < 0 < areas.max()):
         return figures
+    if len(figures) > _MOST_NESTED:
+        raise InkError(f"a filled path with holes has more subpaths than the limit of {_MOST_NESTED:,}")
     lows, highs = (np.array([bound(figure.contours[0], axis=0) for figure in figures]) for bound in (np.min, np.max))
     holes: set[int] = set()
     for inner in np.argsort(-abs(areas)):  # the largest first, so that an island in a hole is no hole
@@ -101,7 +106,7 @@ def _has_square_corners(contour: np.ndarray) -> bool:
     if np.count_nonzero(moves[:, 0] != moves[:, 1]) < 3:
         return False
     kinds = moves[moves.any(axis=1)] @ [1, 2]
-    return np.count_nonzero(kinds[1:] * kinds[:-1] == 2) >= 2
+    return bool(np.count_nonzero(kinds[1:] * kinds[:-1] == 2) >= 2)
 
 
 def _glyphs(figures: list[list[_Figure]], drafted: list[bool]) -> set[int]:
@@ -126,22 +131,33 @@ def _rules(shapes: list[Shape], drafted: list[bool], curves: int) -> set[int]:
     return {index for index, shape in enumerate(shapes) if drafted[index] and all(map(is_upright, shape.contours))}
 
 
-def _pen_sized(strokes: list[Piece], lines: list[Line]) -> list[Piece]:
-    """Without the stout shapes that are far wider than the pen, or not in a pen's colour."""
-    pens = [Pen(stroke.paint, stroke.width) for stroke in strokes if stroke.length >= _SLENDER * stroke.width]
-    pens += [line.pen for line in lines]
-    widths: dict[Paint | None, list[float]] = {}
-    for pen in pens:
-        widths.setdefault(pen.paint, []).append(pen.width)
-    widest = {paint: _WIDEST_DOT * median(values) for paint, values in widths.items()}
-    return [s for s in strokes if s.length >= _SLENDER * s.width or s.width <= widest.get(s.paint, 0)]
+def _pen_sized(strokes: list[Piece], shapes: list[Shape], lines: list[Line]) -> list[Piece]:
+    """Without the stout shapes that are far wider than the pen of their colour just before and after them."""
+    uses = defaultdict(list)
+    for line in lines:
+        uses[(line.pen.paint or BLACK).rgb].append((line.element, line.pen.width))
+    for stroke in filter(_is_slender, strokes):
+        uses[stroke.paint.rgb].append((shapes[stroke.shape].element, stroke.width))
+    for pens in uses.values():
+        pens.sort()
+
+    def fits(stroke: Piece) -> bool:
+        pens = uses[stroke.paint.rgb]
+        place = bisect(pens, (shapes[stroke.shape].element, 0.0))
+        return any(stroke.width <= _WIDEST_DOT * width for _, width in pens[max(place - _NEAR, 0) : place + _NEAR])
+
+    return [stroke for stroke in strokes if _is_slender(stroke) or fits(stroke)]
+
+
+def _is_slender(stroke: Piece) -> bool:
+    return stroke.length >= _SLENDER * stroke.width
 
 
 def _directed(strokes: list[Piece]) -> list[Piece]:
     """Apps begin an outline where the pen began. If this one did not, strokes are taken to run right or down."""
     moves = np.array([stroke.points[-1] - stroke.points[0] for stroke in strokes]).reshape(-1, 2)
     known = np.array([stroke.directed for stroke in strokes], bool)
-    long = np.array([stroke.length >= _SLENDER * stroke.width for stroke in strokes], bool)
+    long = np.array(list(map(_is_slender, strokes)), bool)
     if long.sum() >= _MANY:
         along = [moves[known & long & (abs(moves[:, axis]) > 2 * abs(moves[:, 1 - axis])), axis] for axis in (0, 1)]
         usual = [(steps > 0).mean() for steps in along if len(steps) >= _MANY / 2]

@@ -73,7 +73,7 @@ class SearchablePdf:
         text[_MARK] = True
         page.Contents = pikepdf.Array([text, *(stream for stream in _contents(page) if _MARK not in stream)])
         # Pages may share their resources, and one that has no text of this run must keep the font that it had.
-        resources = Dictionary(page.obj.get("/Resources") or Dictionary())
+        resources = Dictionary(dict(page.obj.get("/Resources", Dictionary()).items()))
         resources.Font = Dictionary({**dict(resources.get("/Font", {}).items()), FONT: self._font.dictionary})
         page.Resources = resources
 
