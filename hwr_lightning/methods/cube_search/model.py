@@ -1,6 +1,7 @@
 """Recognition by matching the input's strokes with each class's reference strokes (Cai 2012)."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 import torch
@@ -17,6 +18,8 @@ from hwr_lightning.methods.cube_search import correspondence
 from hwr_lightning.methods.cube_search.beam_search import beam_cube_search
 from hwr_lightning.methods.cube_search.exact_search import Matching, cube_search
 from hwr_lightning.methods.cube_search.flexible_search import FlexibleMatch, FlexibleMatcher
+from hwr_lightning.methods.cube_search.grading.forms import FormBook
+from hwr_lightning.methods.cube_search.grading.standards import Standards, recovered_book
 from hwr_lightning.methods.cube_search.radical_search import RadicalLayout, radical_cube_search
 from hwr_lightning.methods.cube_search.references import FORMS, StrokeReferences, TableSizes
 
@@ -89,10 +92,21 @@ class StrokeMatcher(Reranker):
         self.extractor = features.only("runs", StrokeRuns)
         self.references = StrokeReferences(len(labels), settings.sizes, self.extractor.points)
         self.flexible = FlexibleMatcher()
+        sizes = settings.sizes
+        self.standards = Standards(sizes.forms, sizes.form_strokes) if sizes.forms else None
+
+    @cached_property
+    def book(self) -> FormBook:
+        """The accepted ways to write each class."""
+        if self.standards is None:
+            return recovered_book(self.labels, self.references, self.extractor, self.credits)
+        return self.standards.book(self.labels)
 
     def check(self) -> None:
         if not self.references.is_consistent():
             raise ModelError("damaged: its references do not fit together")
+        if self.standards and not self.standards.is_consistent(len(self.labels)):
+            raise ModelError("damaged: its standard forms do not fit together")
 
     def score(self, inputs: Inputs, candidates: Tensor) -> Tensor:
         return self.search(inputs["runs"], candidates, self.settings.search)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
-from pydantic import Field, PositiveInt
+from pydantic import Field, NonNegativeInt, PositiveInt
 from torch import Tensor, nn
 
 from hwr_lightning.methods.cube_search.beam_search import MAX_PIECES
@@ -27,6 +27,8 @@ class TableSizes(Settings):
     references: PositiveInt = 1
     per_class: PositiveInt = 1
     longest: int = Field(1, ge=1, le=MAX_STROKES)
+    forms: NonNegativeInt = 0  # of the standards, against which learners' strokes are graded; old files have none
+    form_strokes: NonNegativeInt = 0
 
 
 class Shape(NamedTuple):

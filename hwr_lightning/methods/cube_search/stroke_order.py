@@ -1,68 +1,34 @@
-"""Feedback on how a known character was written: which stroke is which, and what departs from the standard."""
+"""What a stroke-matching model offers learners and keyboards: a verdict on a known character, and look-ahead."""
 
-from collections import Counter
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from dataclasses import replace
+from numbers import Real
 
 import numpy as np
 import torch
 
 from hwr_lightning.core.scorer import Scorer
-from hwr_lightning.errors import InkError, ModelError
+from hwr_lightning.errors import ConfigError, InkError, ModelError
 from hwr_lightning.features.stroke_runs import Run
-from hwr_lightning.ink.batch import pack
-from hwr_lightning.ink.sample import Strokes
+from hwr_lightning.ink.batch import InkBatch, pack
+from hwr_lightning.ink.sample import Area, Sample, Strokes, check_area
+from hwr_lightning.language.sizes import MARKS, SMALL_KANA
+from hwr_lightning.methods.cube_search.grading import look_ahead
+from hwr_lightning.methods.cube_search.grading.forms import kanjivg_book
+from hwr_lightning.methods.cube_search.grading.geometry import in_unit_square
+from hwr_lightning.methods.cube_search.grading.grader import Grader, Reading
+from hwr_lightning.methods.cube_search.grading.order_check import OrderCheck, Step
+from hwr_lightning.methods.cube_search.grading.pairing import Box
+from hwr_lightning.methods.cube_search.grading.standards import reference_form
 from hwr_lightning.methods.cube_search.model import StrokeMatcher
+from hwr_lightning.methods.cube_search.references import FORMS, MAX_STROKES
+from hwr_lightning.synthesis import kanjivg
 
-_BEAM = 64  # one pair can afford a thorough search
+__all__ = ["OrderCheck", "check_order", "complete", "stroke_matcher"]
 
-
-class Step(NamedTuple):
-    """A reference stroke, or half of one, and the input strokes that drew it."""
-
-    reference: int
-    strokes: range
-    backwards: bool
-
-
-@dataclass(frozen=True)
-class OrderCheck:
-    """All numbers count from 0. `missing` and `split` hold reference strokes; the other lists hold input strokes.
-
-    order: for each input stroke its reference stroke (the first, if it joins several), or None for an extra stroke.
-    covers: for each input stroke, all its reference strokes in the order drawn.
-    out_of_order: the fewest strokes that would have to move for the order to be right.
-    reference: the standard strokes, (n, points, 2), in about the unit square.
-    """
-
-    label: str
-    order: list[int | None]
-    covers: list[list[int]]
-    out_of_order: list[int]
-    reversed: list[int]
-    joined: list[int]
-    extra: list[int]
-    split: list[int]
-    missing: list[int]
-    distance: float
-    steps: list[Step] = field(repr=False)
-    reference: np.ndarray = field(repr=False, compare=False)
-
-    @property
-    def faults(self) -> dict[str, list[int]]:
-        """The lists of faults that are not empty."""
-        names = ("out_of_order", "reversed", "joined", "extra", "split", "missing")
-        return {name: getattr(self, name) for name in names if getattr(self, name)}
-
-    @property
-    def correct(self) -> bool:
-        """Whether number, order and direction of the strokes are all standard."""
-        return not self.faults
-
-    def as_json(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name not in ("steps", "reference")} | {
-            "correct": self.correct
-        }
+_BEAM, _CHOICES = 64, FORMS * MAX_STROKES  # one pair can afford a thorough search
+_TOLERANCES = 0.1, 10.0
+_FARTHEST = 1e6  # ink sizes, for a box's place and side; it keeps the sums finite
+_FILL_NO_BOX = frozenset([*SMALL_KANA, *MARKS, *"「」『』"])
 
 
 def stroke_matcher(model: Scorer) -> StrokeMatcher:
@@ -74,51 +40,62 @@ def stroke_matcher(model: Scorer) -> StrokeMatcher:
 
 
 @torch.inference_mode()
-def check_order(model: Scorer, strokes: Strokes, label: str) -> OrderCheck:
-    """Match the ink with the label's standard reference."""
+def check_order(
+    model: Scorer, strokes: Strokes | Sample, label: str, partial: bool, area: object, tolerance: float
+) -> OrderCheck:
+    """Grade the ink against the label's accepted forms. `Recognizer.check_order` describes the arguments."""
     matcher, ink = stroke_matcher(model), pack([strokes])
+    count = len(ink.strokes) - 1
     if label not in matcher.labels:
         raise InkError(f"the model does not know the label {label!r:.40}")
-    if len(strokes) > matcher.extractor.most_fragments:
-        raise InkError(f"{len(strokes)} strokes are too many for one character")
+    if count > matcher.extractor.most_fragments:
+        raise InkError(f"{count} strokes are too many for one character")
+    least, most = _TOLERANCES
+    if isinstance(tolerance, bool) or not (isinstance(tolerance, float | Real) and least <= tolerance <= most):
+        raise ConfigError(f"tolerance must be a number from {least:g} to {most:g}, not {tolerance!r:.40}")
+    area = None if area is None else check_area(area)
+
+    number, (centre, side) = matcher.labels.index(label), _frame(ink, area)
+    forms = matcher.book.forms(number)
+    books = [matcher.book]
+    if kanjivg.CREDIT in matcher.credits and any(len(form) == count for form in forms):
+        books.append(kanjivg_book(count))  # 土 is no 士, even to a model that has not learnt it
+    box = _box(area, centre, side) if area and label not in _FILL_NO_BOX else None
+    flexible = _flexible_reading(matcher, ink, number, forms[0])
+    check = Grader(label, in_unit_square([ink.sample(0)]), forms, books, partial, box, tolerance).check(flexible)
+    is_unfinished = partial and count < len(check.expected)
+    distance = check.distance if is_unfinished else flexible.cost
+    return replace(check, distance=distance, guide=(check.guide - 0.5) * side + centre)
+
+
+def complete(model: Scorer, ink: InkBatch, log_prior: np.ndarray, top_k: int) -> tuple[np.ndarray, np.ndarray]:
+    """The likeliest classes that begin with one sample's strokes, and their probabilities."""
+    return look_ahead.complete(stroke_matcher(model).book, in_unit_square([ink.sample(0)]), log_prior, top_k)
+
+
+def _frame(ink: InkBatch, area: Area | None) -> tuple[np.ndarray, float]:
+    """The centre and the side of the square that becomes the unit square. A lone point takes the area's side."""
+    low, high = ink.points.min(0) / 2, ink.points.max(0) / 2  # halves, so that no sum overflows
+    return low + high, 2 * float((high - low).max()) or (area[2] if area else 1.0)
+
+
+def _box(area: Area, centre: np.ndarray, side: float) -> Box:
+    x, y, width, height = area
+    with np.errstate(all="ignore"):
+        relative = np.array([x + width / 2 - centre[0], y + height / 2 - centre[1], min(width, height)]) / side
+    across, down, own_side = np.nan_to_num(relative).clip(-_FARTHEST, _FARTHEST)
+    return Box(complex(across + 0.5, down + 0.5), max(own_side, 1 / _FARTHEST))
+
+
+def _flexible_reading(matcher: StrokeMatcher, ink: InkBatch, number: int, standard: np.ndarray) -> Reading:
+    """The flexible search's match with a class's first reference."""
     runs = torch.from_numpy(matcher.extractor(ink)).to(matcher.temperature.device)
-    standard = matcher.references.of_class[matcher.labels.index(label), 0]
-    distance, taken, found = matcher.match(runs, standard.view(1, 1), _BEAM, None)
+    reference = matcher.references.of_class[number, 0]
+    distance, taken, found = matcher.match(runs, reference.view(1, 1), _BEAM, _CHOICES)
     steps = []
     for fragment in taken[0, 0].nonzero()[:, 0].tolist():
         slot, backwards, stroke, _ = (int(values[0, 0, fragment]) for values in found)
         first, last = (int(runs[0, fragment, slot, column]) for column in (Run.FIRST_STROKE, Run.LAST_STROKE))
         steps.append(Step(stroke, range(first, last + 1), bool(backwards)))
-    pool = matcher.references.strokes_of[standard]
-    return summarize(
-        label, steps, len(strokes), matcher.references.points(pool[pool >= 0], 0).cpu().numpy(), float(distance)
-    )
-
-
-def summarize(label: str, steps: list[Step], strokes: int, reference: np.ndarray, distance: float) -> OrderCheck:
-    """Name the faults of a matching."""
-    covers = [list(dict.fromkeys(s.reference for s in steps if index in s.strokes)) for index in range(strokes)]
-    uses = Counter(stroke for covered in covers for stroke in covered)
-    in_order = _longest_rising([step.reference for step in steps])
-    return OrderCheck(
-        label=label,
-        order=[covered[0] if covered else None for covered in covers],
-        covers=covers,
-        out_of_order=sorted({i for place, step in enumerate(steps) if place not in in_order for i in step.strokes}),
-        reversed=sorted({index for step in steps if step.backwards for index in step.strokes}),
-        joined=[index for index, covered in enumerate(covers) if len(covered) > 1],
-        extra=[index for index, covered in enumerate(covers) if not covered],
-        split=sorted(stroke for stroke, count in uses.items() if count > 1),
-        missing=[stroke for stroke in range(len(reference)) if stroke not in uses],
-        distance=distance,
-        steps=steps,
-        reference=reference,
-    )
-
-
-def _longest_rising(values: list[int]) -> list[int]:
-    """The places of a longest subsequence that never falls."""
-    best: list[list[int]] = []
-    for place, value in enumerate(values):
-        best.append([*max((chain for chain in best if values[chain[-1]] <= value), key=len, default=[]), place])
-    return max(best, key=len, default=[])
+    is_uncut = (matcher.references.strokes_of[reference] >= 0).sum() == len(standard)
+    return Reading(standard if is_uncut else reference_form(matcher.references, number), steps, float(distance))

@@ -11,7 +11,7 @@ from collections.abc import Hashable, Iterable, Iterator
 from itertools import combinations
 
 from hwr_lightning.features.direction import octant
-from hwr_lightning.methods.cube_search.stroke_order import OrderCheck
+from hwr_lightning.methods.cube_search.grading.order_check import OrderCheck
 
 _PRIOR = 4.0  # a writer's habit starts as this many decisions made like everyone else's
 
