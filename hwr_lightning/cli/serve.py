@@ -18,6 +18,8 @@ from hwr_lightning.errors import ConfigError
 
 logger = logging.getLogger(__name__)
 
+_ANY_INK = [[[0, 0], [1, 1]]]
+
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("model", metavar="MODEL")
@@ -60,7 +62,7 @@ def run(args: argparse.Namespace) -> None:
 
     from hwr_lightning.inference.recognizer import Recognizer
     from hwr_lightning.pad.access import ANY_ORIGIN, as_origin
-    from hwr_lightning.pad.app import make_app
+    from hwr_lightning.pad.app import make_app, matches_strokes
     from hwr_lightning.pad.collection import Collection
 
     origins = [as_origin(site) for site in args.allow_origin]
@@ -69,7 +71,10 @@ def run(args: argparse.Namespace) -> None:
         address, port = listener.getsockname()[:2]
         collection = Collection(args.collect) if args.collect else None
         app = make_app(recognizer, collection, [args.host, *args.allow_host], origins, args.guide_is_box)
-        recognizer.recognize([[[0, 0], [1, 1]]])  # compiles the kernels now, not at the first stroke
+        recognizer.recognize(_ANY_INK)  # compiles the kernels now, not at the first stroke
+        if matches_strokes(recognizer.engine.description):
+            recognizer.check_order(_ANY_INK, recognizer.labels[0], partial=True)
+            recognizer.complete(_ANY_INK)
         if not ipaddress.ip_address(address).is_loopback:
             logger.warning("the pad has no login: anyone who can reach this address can use it")
         if ANY_ORIGIN in origins:

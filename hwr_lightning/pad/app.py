@@ -1,6 +1,6 @@
 """The pad's routes. docs/pad.md describes the API."""
 
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 from pathlib import PurePath
 from typing import Any, ClassVar, Literal
 
@@ -69,6 +69,13 @@ class _Body(Settings):
 
 class _LineBody(_Body):
     vertical: bool = False
+    words: list[str] | None = None
+    overlaid: bool = False
+
+
+class _CheckBody(_Body):
+    partial: bool = False
+    tolerance: float = 1.0
 
 
 class _PageBody(_Body):
@@ -102,14 +109,13 @@ def make_app(
 
     guide_is_box: whether an Input Tools request's writing guide is one character's box.
     """
-    model = recognizer.engine.model
-    kinds = {getattr(module, "kind", None) for module in model.modules()} if model is not None else set()
-    reads_lines = _reads_lines(recognizer)
+    reads_lines = recognizer.reads_lines
     facts = {
         "kind": recognizer.engine.description["kind"],
         "labels": recognizer.labels,
         "lines": reads_lines,
-        "stroke_order": "cube_search" in kinds,
+        "overlaid": recognizer.reads_overlaid,
+        "stroke_order": matches_strokes(recognizer.engine.description),
     }
 
     def recognize(body: _Body) -> dict[str, Any]:
@@ -125,14 +131,20 @@ def make_app(
 
     def line(body: _LineBody) -> dict[str, Any]:
         options: dict[str, Any] = {**body.language(), "vertical": body.vertical}
+        options |= {"words": body.words, "overlaid": body.overlaid}
         return recognizer.recognize_line(body.ink(), body.top_k, body.only, **options).as_json()
 
     def page(body: _PageBody) -> dict[str, Any]:
         options: dict[str, Any] = {**body.language(), "direction": body.direction}
         return recognizer.recognize_page(body.strokes, body.top_k, body.only, **options).as_json()
 
-    def check_order(body: _Body) -> dict[str, Any]:
-        return recognizer.check_order(body.strokes, body.needed_label()).as_json()
+    def check_order(body: _CheckBody) -> dict[str, Any]:
+        label, area = body.needed_label(), body.checked_area()
+        check = recognizer.check_order(body.strokes, label, body.partial, area, body.tolerance)
+        return check.as_json() | {"guide": np.nan_to_num(check.guide).tolist()}
+
+    def complete(body: _Body) -> dict[str, Any]:
+        return {"candidates": [candidate._asdict() for candidate in recognizer.complete(body.strokes, body.top_k)]}
 
     def collect(body: _Body) -> dict[str, Any]:
         if collection is None:
@@ -150,7 +162,8 @@ def make_app(
         "recognize": _posted(recognize),
         "line": _posted(line, _LineBody),
         "page": _posted(page, _PageBody),
-        "check-order": _posted(check_order),
+        "check-order": _posted(check_order, _CheckBody),
+        "complete": _posted(complete),
     }
     shared = [
         *(Route(f"/api/{name}", endpoint, methods=["POST"]) for name, endpoint in endpoints.items()),
@@ -160,7 +173,7 @@ def make_app(
     guard = Guard(hosts, origins, {route.path for route in shared})
     routes = [*shared, Route("/api/samples", _posted(collect), methods=["POST"])]  # no other site writes to the disk
     credits = recognizer.engine.description.get("credits", [])
-    html = render_page(kind=facts["kind"], reads_lines=reads_lines, credits=credits)
+    html = render_page(kind=facts["kind"], reads_lines=reads_lines, teaches=facts["stroke_order"], credits=credits)
     routes.append(Route("/", _file(html.encode(errors="replace"), "text/html")))
     for name, content in static_files(without="exported.js").items():
         routes.append(Route(f"/{name}", _file(content, _MEDIA_TYPES[PurePath(name).suffix])))
@@ -174,12 +187,9 @@ def make_app(
     )
 
 
-def _reads_lines(recognizer: Recognizer) -> bool:
-    if recognizer.engine.model is None:  # an ONNX file, which is served without torch
-        return False
-    from hwr_lightning.core.lines.reader import LineReader
-
-    return isinstance(recognizer.model, LineReader)
+def matches_strokes(description: Mapping[str, Any]) -> bool:
+    """Whether a model, or a part of it, can check stroke order and look ahead."""
+    return description["kind"] == "cube_search" or any(map(matches_strokes, description.get("parts", {}).values()))
 
 
 def _posted(

@@ -89,14 +89,6 @@ def test_the_pad_says_when_no_candidate_is_likely(browser, serve, model_file):
     expect(page.locator("#candidates span")).to_have_text(["十"])
 
 
-def test_stroke_order_feedback_is_drawn_on_the_ink(browser, serve, runs):
-    page = open_pad(browser, serve(runs("cube_search") / "model.hwr"))
-    draw(page, [CROSS[1], CROSS[0]])
-    expect(page.locator("#pad text")).to_have_text(["2", "1"])
-    expect(page.locator("#pad .wrong")).to_have_count(1)
-    expect(page.locator("#feedback")).to_contain_text("Out of order")
-
-
 def test_line_mode(browser, line_pad):
     page = open_pad(browser, line_pad)
     draw(page, CROSS)

@@ -1,19 +1,9 @@
-// Showing what the model answers: candidates, a line's characters, and the faults in a stroke order.
+// Showing what the model answers: candidates, look-ahead, and a line's characters.
 import { $, element } from "./elements.js";
 
 const LEAST_SURE = 0.7; // a character of a line with less confidence is marked
-const FAULTS = {
-  out_of_order: "Out of order: stroke",
-  reversed: "Drawn backwards: stroke",
-  joined: "Joins several: stroke",
-  extra: "Extra: stroke",
-  split: "Drawn in pieces: stroke",
-  missing: "Missing: stroke",
-};
 
 const percent = (probability) => `${(100 * probability).toFixed(1)}%`;
-
-export const standardNumber = (covered) => covered.map((n) => n + 1).join("+") || "?";
 
 export function showCandidates(candidates, onPick) {
   const items = candidates.map(({ text, probability }) => {
@@ -27,9 +17,13 @@ export function showCandidates(candidates, onPick) {
   $("candidates").replaceChildren(...items);
 }
 
+export function showCompletions(labels, onPick) {
+  $("completions").replaceChildren(...labels.map((label) => element("button", label, { onclick: () => onPick(label) })));
+}
+
 // Candidates for other ink than the present cannot be picked.
 export function enableCandidates(arePresent) {
-  for (const button of $("candidates").querySelectorAll("button")) button.disabled = !arePresent;
+  for (const button of document.querySelectorAll("#candidates button, #completions button")) button.disabled = !arePresent;
 }
 
 // choices: the characters whose labels the user chose. opened: the one whose alternatives are shown, or null.
@@ -44,14 +38,4 @@ export function showCharacters(characters, { choices, opened, onOpen, onChoose }
   );
   $("characters").replaceChildren(...buttons);
   $("alternatives").replaceChildren(...alternatives);
-}
-
-export function showFaults(check) {
-  const faults = Object.entries(FAULTS).filter(([name]) => check?.[name].length);
-  const named = (fault, n) => (fault === "split" || fault === "missing" ? n + 1 : standardNumber(check.covers[n]));
-  const items = faults.map(([fault, words]) =>
-    element("li", `${words} ${check[fault].map((n) => named(fault, n)).join(", ")}`, { className: "wrong" }),
-  );
-  if (check) items.unshift(element("li", `${check.label}: ${check.correct ? "the stroke order is right" : "the numbers show the standard order"}`));
-  $("feedback").replaceChildren(...items);
 }

@@ -7,7 +7,12 @@ start(async () => {
   const recognizer = await Recognizer.load(new URL("../model.onnx", import.meta.url).href);
 
   const recognize = ({ strokes, context, area }) => recognizer.recognize(strokes, { context, area });
-  const readLine = ({ strokes, context }) => recognizer.recognizeLine(strokes, { context });
-  const facts = { kind: $("model").dataset.kind, labels: recognizer.labels };
-  return recognizer.readsLines ? { ...facts, readLine } : { ...facts, recognize };
+  const readLine = ({ strokes, context, overlaid }) => recognizer.recognizeLine(strokes, { context, overlaid });
+  return {
+    kind: $("model").dataset.kind,
+    labels: recognizer.labels,
+    readsOverlaid: recognizer.readsOverlaid,
+    recognize: recognizer.readsCharacters ? recognize : null,
+    readLine: recognizer.readsLines ? readLine : null,
+  };
 });

@@ -27,15 +27,17 @@ export function standing(choices, strokes, added) {
 }
 
 // Puts a character back among others that were read without it, and so may have a space in its place.
-function insert(characters, character) {
-  const next = characters.findIndex(({ strokes }) => strokes.length && middle(strokes) > middle(character.strokes));
+// placeOf: gives a number by which characters are in order, from their strokes.
+function insert(characters, character, placeOf) {
+  const next = characters.findIndex(({ strokes }) => strokes.length && placeOf(strokes) > placeOf(character.strokes));
   const place = next < 0 ? characters.length : next;
   const spaces = characters[place - 1]?.label === SPACE ? 1 : 0;
   characters.splice(place - spaces, spaces, character);
 }
 
 // `ask` sends strokes to the model. Where it cuts a chosen character differently, it is asked again without that one.
-export async function readLine(ask, strokes, choices) {
+export async function readLine(ask, { strokes, choices, mode }) {
+  const placeOf = mode === "overlaid" ? ([first]) => strokes.indexOf(first) : middle;
   let withheld = [];
   for (;;) {
     const sent = strokes.filter((stroke) => !withheld.some((choice) => choice.strokes.includes(stroke)));
@@ -47,7 +49,7 @@ export async function readLine(ask, strokes, choices) {
       continue;
     }
     const characters = found.map((character) => choices.find((choice) => sameInk(character, choice)) ?? character);
-    for (const choice of withheld) insert(characters, choice);
+    for (const choice of withheld) insert(characters, choice, placeOf);
     const text = characters.map(({ label }) => label).join("");
     return { characters, candidates: choices.length ? [{ text }] : line.alternatives };
   }

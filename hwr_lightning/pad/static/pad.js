@@ -1,18 +1,25 @@
 // The pad's state, and what each action of the user does to it. served.js and exported.js each give it a model.
-import { enableCandidates, showCandidates, showCharacters, showFaults, standardNumber } from "./answers.js";
+import { enableCandidates, showCandidates, showCharacters, showCompletions } from "./answers.js";
 import { $ } from "./elements.js";
 import { cancelErrand, hasFailures, isBusy, isPicking, startErrand, takeFailures } from "./errands.js";
+import { fading, penDown, penUp } from "./fading.js";
 import { suggestLabel, typedLabel } from "./label.js";
 import { overruling, sameInk, standing } from "./line.js";
+import { grade, isQuiz, marks, onTargetChange } from "./quiz.js";
 import { model, modelLoaded, read, sampleOf, useModel } from "./reader.js";
 import { say, setWaiting } from "./status.js";
 import { abandonStroke, drawInk, listen } from "./surface.js";
 import { caret, context, copyText, deleteBackwards, hasUncopiedText, insertText } from "./text.js";
 
+const ADVICE = {
+  character: ["Draw a character in the box.", "Pick a candidate to add it."],
+  line: ["Write a line, from left to right.", "Add a line, or change a character."],
+  overlaid: ["Write one character after another, all in the box.", "Add the text, or change a character."],
+};
 const main = document.querySelector("main");
 
 // choices: the characters of a line whose labels the user chose. See reader.js.
-let ink = { strokes: [], choices: [], isLine: main.classList.contains("line") };
+let ink = { strokes: [], choices: [], mode: main.classList.contains("line") ? "line" : "character" };
 const steps = []; // what Undo takes back. Each has the `ink` from before it, and may have `restoreText` or be an errand.
 let asked = { number: 0 }; // the latest question
 let shown = { number: 0, ink: null, characters: [] }; // the answer on show
@@ -21,15 +28,14 @@ let isErasingStrokes = false; // whether the latest press of Backspace began wit
 
 const emptied = () => ({ ...ink, strokes: [], choices: [] });
 const lastPick = () => (steps.at(-1)?.isPick ? steps.at(-1) : null);
+const plainMode = () => (model.recognize ? "character" : "line");
 const focusPad = () => $("pad").focus({ preventScroll: true });
 
-// With a check, each stroke shows its number in the standard order, and is red if it is at fault.
-function draw(check = null) {
-  const wrong = new Set(check ? [...check.out_of_order, ...check.reversed, ...check.joined, ...check.extra] : []);
-  const tone = (points, index) => (wrong.has(index) ? "wrong" : opened?.strokes.includes(points) ? "open" : "");
-  $("line").checked = main.classList.toggle("line", ink.isLine);
-  drawInk(ink.strokes, tone, (check?.covers ?? []).map(standardNumber));
-  showFaults(check);
+function draw() {
+  const { tones, captions } = marks(ink);
+  const faded = ink.mode === "overlaid" ? fading(shown.characters) : () => "";
+  for (const mode of ["line", "overlaid"]) $(mode).checked = main.classList.toggle(mode, ink.mode === mode);
+  drawInk(ink.strokes, (points, index) => (opened?.strokes.includes(points) ? "open" : (tones[index] ?? faded(points))), captions);
   showControls();
 }
 
@@ -46,8 +52,9 @@ function showControls() {
 function showAnswer(answer) {
   shown = answer;
   showCandidates(answer.candidates, (text) => pick(async () => text));
+  showCompletions(answer.completions ?? [], (text) => pick(async () => text));
   showLine();
-  showControls();
+  draw();
 }
 
 function showLine() {
@@ -56,9 +63,11 @@ function showLine() {
 }
 
 function advice(answer) {
-  if (answer.isScribble) return ["This looks like no character.", "doubt"];
-  if (!ink.strokes.length) return [ink.isLine ? "Write a line, from left to right." : "Draw a character in the box."];
-  return [ink.isLine ? "Add a line, or change a character." : "Pick a candidate to add it."];
+  if (isQuiz(ink)) return ["Each stroke is checked as you lift the pen."];
+  if (answer.isScribble && !answer.completions?.length) return ["This looks like no character.", "doubt"];
+  if (answer.isScribble) return ["This looks like no character yet.", "doubt"];
+  const [toBegin, toGoOn] = ADVICE[ink.mode];
+  return [ink.strokes.length ? toGoOn : toBegin];
 }
 
 // While the ink only grows, an answer for its earlier strokes is still worth showing, though not picking.
@@ -73,17 +82,16 @@ async function update(...message) {
   const isPresent = () => question === asked && question.ink === ink;
   draw();
   if (message.length) say(...message);
+  const hasGrown = () => hasGrownFrom(question.ink);
+  const check = (answer) => grade(question, answer, hasGrown).then(draw);
+  const quizzing = isQuiz(ink) && check(null); // it need not wait for the candidates
   try {
     const answer = question.isOpen ? await read(ink, question.context) : { candidates: [], characters: [] };
     question.isOpen = false;
-    if (question.number > shown.number && hasGrownFrom(question.ink)) showAnswer({ ...question, ...answer });
+    if (question.number > shown.number && hasGrown()) showAnswer({ ...question, ...answer });
     if (!isPresent() || !model) return;
     if (!message.length) say(...advice(answer));
-    const label = typedLabel() || answer.candidates[0]?.text;
-    if (model.checkOrder && !ink.isLine && ink.strokes.length && model.labels.includes(label)) {
-      const check = await model.checkOrder({ strokes: ink.strokes, label });
-      if (isPresent()) draw(check);
-    }
+    if (!quizzing) check(answer);
   } catch (error) {
     question.isOpen = false;
     if (isPresent() && message[1] !== "error") say(error.message, "error");
@@ -205,7 +213,7 @@ function onEscape({ repeat }) {
 
 // Fields keep their own keys, and a button or link keeps Enter.
 function onKey(event) {
-  if (event.target.matches("#text, #label") || event.ctrlKey || event.metaKey || event.altKey) return;
+  if (event.target.matches("#text, #label, #target") || event.ctrlKey || event.metaKey || event.altKey) return;
   if (/^[1-9]$/.test(event.key)) pickNumber(Number(event.key));
   else if (event.key === "Enter" && !event.target.matches("button, a")) pickNumber(1);
   else if (event.key === "Backspace") onBackspace(event);
@@ -221,6 +229,7 @@ function onLeaving(event) {
 function connectSurface() {
   listen({
     onStart(stroke) {
+      penDown();
       steps.push({ ink });
       ink = { ...ink, strokes: [...ink.strokes, stroke] };
     },
@@ -229,7 +238,8 @@ function connectSurface() {
       draw();
     },
     onEnd(stroke) {
-      ink = { ...ink, choices: standing(ink.choices, ink.strokes, stroke) };
+      if (ink.mode === "overlaid") penUp(ink.strokes, draw);
+      else ink = { ...ink, choices: standing(ink.choices, ink.strokes, stroke) };
       update();
     },
     onPalm: undo,
@@ -255,8 +265,8 @@ function connectControls() {
     };
   }
   $("text").oninput = () => update();
-  $("label").oninput = () => model.checkOrder && update();
-  $("line").onchange = () => change({ ...emptied(), isLine: $("line").checked });
+  onTargetChange(update);
+  for (const mode of ["line", "overlaid"]) $(mode).onchange = () => change({ ...emptied(), mode: $(mode).checked ? mode : plainMode() });
   $("labelling").onsubmit = save;
   document.addEventListener("selectionchange", () => context() !== asked.context && update());
   document.addEventListener("keydown", onKey);
@@ -266,8 +276,8 @@ function connectControls() {
 function onLoaded() {
   $("model").textContent = `${model.kind}, ${model.labels.length.toLocaleString("en")} classes`;
   $("line-choice").hidden = !(model.recognize && model.readLine);
-  $("labelling").hidden = !(model.save || model.checkOrder);
-  $("save").hidden = !model.save;
+  $("overlaid-choice").hidden = !model.readsOverlaid;
+  $("labelling").hidden = !model.save;
   update();
 }
 

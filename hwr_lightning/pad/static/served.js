@@ -20,13 +20,15 @@ async function api(route, field, body) {
 }
 
 start(async () => {
-  const { labels, lines, stroke_order, collecting, kind } = await api("model", "labels");
+  const { labels, lines, overlaid, stroke_order, collecting, kind } = await api("model", "labels");
   return {
     kind,
     labels,
+    readsOverlaid: overlaid,
     recognize: async (sample) => (await api("recognize", "candidates", sample)).candidates,
     readLine: lines ? (sample) => api("line", "characters", sample) : null,
     checkOrder: stroke_order ? (sample) => api("check-order", "covers", sample) : null,
+    complete: stroke_order ? async (sample) => (await api("complete", "candidates", sample)).candidates : null,
     save: collecting ? (sample) => api("samples", "saved", sample) : null,
   };
 });

@@ -61,6 +61,18 @@ export function drawInk(strokes, tone, captions) {
   if (!strokes.length) fit();
 }
 
+// Shows a stroke to be traced, with a dot at its start and an arrowhead at its end. null takes it away.
+export function drawHint(points) {
+  if (!points) return $("hint").replaceChildren();
+  const [[x, y], [beforeX, beforeY], [endX, endY]] = [points[0], points.at(-3), points.at(-1)];
+  const degrees = (Math.atan2(endY - beforeY, endX - beforeX) * 180) / Math.PI;
+  $("hint").replaceChildren(
+    shape("path", { d: `M${points.join(" L")}`, class: "trace" }),
+    shape("circle", { cx: x, cy: y, r: 24 }),
+    shape("path", { d: "M34,0 L-16,28 V-28 Z", transform: `translate(${endX} ${endY}) rotate(${degrees})` }),
+  );
+}
+
 function addPoints(event, { stroke, toInk }) {
   const events = event.getCoalescedEvents?.() ?? [];
   for (const { clientX, clientY, timeStamp } of events.length ? events : [event]) {
