@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from hwr_lightning.methods.combiner.module import Best, MCECombiner
     from hwr_lightning.methods.compact.module import Compact
     from hwr_lightning.methods.confusion_heads.module import ConfusionHeads
+    from hwr_lightning.methods.crf_lines.fusion.module import Fusion
     from hwr_lightning.methods.crf_lines.module import CRFLines
     from hwr_lightning.methods.ctc_lines.module import CTCLines
     from hwr_lightning.methods.cube_search.module import CubeSearch
@@ -53,6 +54,7 @@ __all__ = [
     "CubeSearch",
     "Custom",
     "FileData",
+    "Fusion",
     "HwrError",
     "InkError",
     "Line",
@@ -83,6 +85,7 @@ _HOMES = {
     "methods.combiner.module": "Best MCECombiner",
     "methods.compact.module": "Compact",
     "methods.confusion_heads.module": "ConfusionHeads",
+    "methods.crf_lines.fusion.module": "Fusion",
     "methods.crf_lines.module": "CRFLines",
     "methods.ctc_lines.module": "CTCLines",
     "methods.cube_search.module": "CubeSearch",

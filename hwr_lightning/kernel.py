@@ -7,6 +7,7 @@ forked loader workers and resets torch's thread count.
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+import numpy as np
 from numba import njit
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -40,3 +41,13 @@ def compile_kernel(function: Function, **options: Any) -> Function:
         return njit(cache=True, **_COMMON, **options)(function)
     except RuntimeError:  # numba can write to none of its cache folders, so each process compiles anew
         return njit(**_COMMON, **options)(function)
+
+
+@exact_kernel
+def with_room(rows: np.ndarray, needed: int) -> np.ndarray:
+    """For a kernel that cannot know its output's size: the array, or a copy of it that has at least so many rows."""
+    if len(rows) >= needed:
+        return rows
+    longer = np.empty((2 * needed, rows.shape[1]), rows.dtype)
+    longer[: len(rows)] = rows
+    return longer

@@ -23,6 +23,7 @@ KINDS: Kinds[Any] = Kinds(  # of `Scorer`s
         "mce_combiner": "methods.combiner.model.Combiner",
         "text_lines": "methods.lattice_lines.model.LineModel",
         "crf_lines": "methods.crf_lines.model.CrfLineModel",
+        "fusion": "methods.crf_lines.fusion.model.FusionModel",
         "window_network": "methods.ctc_lines.network.WindowNetwork",
         "ctc_lines": "methods.ctc_lines.model.CtcLineModel",
         "lstm_ctc": "methods.lstm_ctc.model.LstmCtcModel",

@@ -16,6 +16,7 @@ KINDS: Kinds["Extractor"] = Kinds(
     {
         "direction": "features.direction.DirectionFeatures",
         "direction_maps": "features.direction_maps.DirectionMaps",
+        "picture": "features.pictures.Picture",
         "signature": "features.signature.SignatureMaps",
         "strip_window": "features.strips.StripWindow",
         "strokes": "features.stroke_maps.StrokeMaps",

@@ -103,6 +103,16 @@ def perplexity(model: Trigram, symbols: np.ndarray) -> float:
     return math.exp(-model.log_probabilities(a, b, c)[c != edge].mean())
 
 
+def sample(model: Trigram, length: int, rng: np.random.Generator, phrase: int = 12) -> np.ndarray:
+    """Symbols of text that follows the model, and begins anew after each phrase."""
+    edge, symbols = len(model.unigrams) - 1, np.empty(length, np.int64)
+    for place in range(length):
+        a, b = (symbols[place - back] if place % phrase >= back else edge for back in (2, 1))
+        cumulative = np.exp(model.after(int(a), int(b))[:-1]).cumsum()
+        symbols[place] = cumulative[:-1].searchsorted(rng.random() * cumulative[-1])
+    return symbols
+
+
 def prune(trigram: Trigram, most: int, copies: np.ndarray | None = None) -> Trigram:
     """The model with at most `most` bigrams and trigrams together, and back-off weights that normalise it again.
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hwr_lightning.ink.batch import InkBatch, concatenate, offsets, ranges
-from hwr_lightning.kernel import inline, kernel
+from hwr_lightning.kernel import inline, kernel, with_room
 from hwr_lightning.synthesis.drawings import FOLDER, data_rows
 from hwr_lightning.synthesis.random import uniform
 from hwr_lightning.synthesis.template_source import TemplateSource
@@ -210,9 +210,7 @@ def _abbreviate(
     keys: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     old_strokes = (samples[chosen + 1] - samples[chosen]).sum()
-    old_points = (strokes[samples[chosen + 1]] - strokes[samples[chosen]]).sum()
-    most_for_a_form = np.diff(components.rows).max() * (2 + int(2 / _STEP))
-    out = np.empty((old_points + old_strokes * most_for_a_form, 2))  # only the pages that are written take memory
+    most_for_a_form, out = np.diff(components.rows).max() * (2 + int(2 / _STEP)), np.empty((0, 2))
     out_strokes, out_samples = np.zeros(2 * old_strokes + 1, np.int64), np.zeros(len(chosen) + 1, np.int64)
     sources, rng, habit, m = np.empty_like(out_strokes), np.empty(1, np.uint64), np.empty(1, np.uint64), 0
     for i in range(len(chosen)):
@@ -221,7 +219,7 @@ def _abbreviate(
             form, size = _choose_form(
                 site_components[first_site[s] : first_site[s + 1]], components, writers[i], rng, habit
             )
-            before = m
+            before, out = m, with_room(out, out_strokes[m] + max(most_for_a_form, strokes[s + 1] - strokes[s]))
             if form < 0:
                 m += 1
                 out_strokes[m] = out_strokes[before] + strokes[s + 1] - strokes[s]

@@ -100,7 +100,7 @@ class Task:
 
     @cached_property
     def _start_and_prior(self) -> tuple[Scorer | None, StoredPrior | None]:
-        return (None, None) if self.init_from is None else _model_and_prior(self.init_from, "init_from")
+        return (None, None) if self.init_from is None else model_and_prior(self.init_from, "init_from")
 
     @property
     def start(self) -> Scorer | None:
@@ -123,7 +123,7 @@ class Task:
             if given is None:
                 parts[name] = self._task_of_part(name, config, start)
             else:
-                parts[name] = _model_and_prior(given, f"parts.{name}")[0] if _is_fitted(given) else given
+                parts[name] = model_and_prior(given, f"parts.{name}")[0] if _is_fitted(given) else given
         return parts
 
     def _task_of_part(self, name: str, config: Part, start: Scorer | None) -> "Task":
@@ -144,7 +144,7 @@ class Task:
         """fit: takes the name of one of `unfitted_parts` and the part, and returns its fitted method."""
         _ = self.data.labels, self.prior_text  # a fault in the ink or the text shows before any time is spent
         for name, part in self.unfitted_parts().items():
-            self._parts[name] = _model_and_prior(fit(name, part), f"parts.{name}")[0]
+            self._parts[name] = model_and_prior(fit(name, part), f"parts.{name}")[0]
 
     @property
     def parts(self) -> dict[str, Scorer]:
@@ -155,6 +155,10 @@ class Task:
             if part.labels != self.data.labels:
                 raise ConfigError(f"parts.{name}: its classes differ from the data's ({self._difference(part)})")
         return dict(self._parts)
+
+    def prior_of_part(self, name: str) -> StoredPrior | None:
+        """That of a part which was given as a finished model."""
+        return model_and_prior(self.given_parts.get(name, self.config.parts[name].file), f"parts.{name}")[1]
 
     def _difference(self, part: Scorer) -> str:
         theirs, ours = set(part.labels), set(self.data.labels)
@@ -227,7 +231,7 @@ def _is_fitted(given: Any) -> bool:
     return getattr(given, "has_learnt", True)
 
 
-def _model_and_prior(given: Any, where: str) -> tuple[Scorer, StoredPrior | None]:
+def model_and_prior(given: Any, where: str) -> tuple[Scorer, StoredPrior | None]:
     """A model of our own, from a file, a method, a recogniser or a model. Only a finished model keeps a prior."""
     if isinstance(given, str | os.PathLike):
         model = load_model(given)

@@ -43,7 +43,7 @@ class LineMethod(Method):
             return task
         if task.config.model.get("lines"):
             raise ConfigError("model.lines: with data=lines, give all the lines in data.train")
-        if labels := _labels_of_character_part(task):
+        if labels := labels_of_part(task, "character"):
             return replace(task, source=task.source.varied(known_labels=labels, closed=True))
         return task
 
@@ -74,11 +74,11 @@ class LineMethod(Method):
         super()._log_accuracy(split, figures)
 
 
-def _labels_of_character_part(task: Task) -> list[str]:
+def labels_of_part(task: Task, name: str) -> list[str]:
     """Empty unless it is given, and has been fitted."""
-    if "character" not in task.config.parts:
+    if name not in task.config.parts:
         return []
-    given = task.given_parts.get("character", task.config.parts["character"].file)
+    given = task.given_parts.get(name, task.config.parts[name].file)
     if isinstance(given, str | os.PathLike):
         return load_model(given).labels
     return getattr(getattr(given, "model", given), "labels", []) if getattr(given, "has_learnt", True) else []

@@ -12,7 +12,7 @@ from torch.nn import functional
 from torch.utils.data import DataLoader
 
 from hwr_lightning.core.fitting.optimizers import OptimizerSettings
-from hwr_lightning.core.fitting.task import Task
+from hwr_lightning.core.fitting.task import Task, model_and_prior
 from hwr_lightning.core.gradient_module import GradientMethod
 from hwr_lightning.core.scorer import Inputs, Scorer, inputs_of
 from hwr_lightning.data.cut_ink import CutFromLines
@@ -20,7 +20,6 @@ from hwr_lightning.data.loading import Batch
 from hwr_lightning.data.module import InkData
 from hwr_lightning.errors import ConfigError
 from hwr_lightning.features.featurizer import Featurizer
-from hwr_lightning.inference.storage.model_file import load_model
 from hwr_lightning.methods.compact.model import IntegerNetwork, IntegerNetworkSettings
 from hwr_lightning.methods.compact.quantization import dequantize_network, quantize_network, quantize_output
 from hwr_lightning.methods.networks import Network, NetworkSettings
@@ -109,8 +108,7 @@ class Compact(GradientMethod):
 
     def _start_from_file(self, path: str) -> None:
         """A class that the network lacks keeps its untrained weights."""
-        network = load_model(path)
-        network.language_prior = None
+        network = model_and_prior(path, "model.start")[0]
         if not isinstance(network, Network) or _layout(network, "backbone") != _layout(self.student, "backbone"):
             raise ConfigError(f"model.start: {path} is no residual network with the student's features and shape")
         self.student.backbone.load_state_dict(network.backbone.state_dict())

@@ -4,7 +4,6 @@ The paths are scored with each class's frequency in place of the trigram, so tha
 """
 
 from collections.abc import Callable, Sequence
-from difflib import SequenceMatcher
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -16,17 +15,14 @@ from torch.nn.utils.rnn import pad_sequence
 
 from hwr_lightning.core.scorer import FORBIDDEN
 from hwr_lightning.methods.crf_lines.lines import KnownLine
-from hwr_runtime.query import LineQuery
 from hwr_runtime.segments import features
 from hwr_runtime.segments.lattice import HIDDEN, Lattice
 from hwr_runtime.segments.reader import SegmentReader
 
-UNCALIBRATED = np.array([1.0, 0, 0])  # the coefficients that leave a posterior as it is
 _CANDIDATES = 10
 _CUT_EPOCHS, _CUT_BATCH = 8, 256
 _PATH_EPOCHS, _PATH_BATCH = 6, 32
 _FEWEST_STEPS = 150
-_LEAST_MISTAKES = 20  # to calibrate on
 
 
 def _network(inputs: int) -> nn.Sequential:
@@ -132,21 +128,3 @@ def fit_paths(examples: Sequence[Example]) -> list[Tensor]:
             [*network.parameters(), shape_weight.requires_grad_()], loss, len(examples), _PATH_BATCH, _PATH_EPOCHS
         )
     return [*_layers(network), shape_weight.detach()]
-
-
-def fit_calibration(reader: SegmentReader, lines: Sequence[KnownLine]) -> np.ndarray:
-    """The coefficients of `Decoded.predictors`, by logistic regression on whether each character read is right."""
-    from sklearn.linear_model import LogisticRegression
-
-    predictors, is_right = [], []
-    for line in lines:
-        decoded = reader.decode(reader.lattice(line.frame), LineQuery())
-        answer = decoded.candidates.spelt(decoded.paths[0].all_steps())
-        blocks = SequenceMatcher(None, line.classes.tolist(), answer, autojunk=False).get_matching_blocks()
-        right = {place for _, start, size in blocks for place in range(start, start + size)}
-        predictors.append(decoded.predictors)
-        is_right += [place in right for place in range(len(answer))]
-    if not _LEAST_MISTAKES <= is_right.count(False) <= len(is_right) - _LEAST_MISTAKES:
-        return UNCALIBRATED
-    fitted = LogisticRegression().fit(np.concatenate(predictors)[:, :2], is_right)
-    return np.r_[fitted.coef_[0], fitted.intercept_]

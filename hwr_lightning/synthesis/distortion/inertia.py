@@ -9,7 +9,7 @@ import numpy as np
 
 from hwr_lightning.ink.batch import InkBatch
 from hwr_lightning.ink.simplify import mark_corners
-from hwr_lightning.kernel import inline, kernel
+from hwr_lightning.kernel import inline, kernel, with_room
 from hwr_lightning.synthesis.random import bell, uniform
 
 # Lengths are fractions of the character's size. The unit of time is that of a leg of `_USUAL_LEG`.
@@ -170,8 +170,7 @@ def _rewrite(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """The three arrays of the new ink, and each new point's place among the old ones."""
     longest_leg = _steps_for(np.inf, _TIME_FOR_A_LIFT)  # no point or stroke adds more than this to a path
-    out = np.empty((longest_leg * (len(points) + len(strokes)), 3))
-    path = np.empty((len(out), 4))
+    out, path = np.empty((len(points), 3)), np.empty((0, 4))
     out_strokes, out_samples = np.zeros_like(strokes), np.zeros_like(samples)
     rng = np.empty(1, np.uint64)
     n = m = 0
@@ -179,6 +178,8 @@ def _rewrite(
         rng[0], writer = keys[i] * np.uint64(5), writers[i]
         base = strokes[samples[i]]
         own_strokes = strokes[samples[i] : samples[i + 1] + 1] - base
+        most = longest_leg * (own_strokes[-1] + len(own_strokes))
+        out, path = with_room(out, n + most), with_room(path, most)
         if not writer["pace"]:
             for s in range(samples[i], samples[i + 1]):
                 for p in range(strokes[s], strokes[s + 1]):

@@ -49,6 +49,14 @@ class Graph:
     def metadata(self) -> dict[str, str]:
         return self._session.get_modelmeta().custom_metadata_map
 
+    @property
+    def input_shapes(self) -> dict[str, list[int | None]]:
+        """None stands for a free size."""
+        inputs = self._session.get_inputs()
+        return {
+            one.name: [size if isinstance(size, int) and size > 0 else None for size in one.shape] for one in inputs
+        }
+
     def describe(self) -> Description:
         damaged = ModelError(f"{self.name}: its hwr description is missing or damaged; {_HOW_TO_EXPORT}")
         if (header := self.json_metadata(HEADER_KEY)) is None:
@@ -69,8 +77,8 @@ class Graph:
         lengths = ink.lengths if asked is None else np.concatenate([ink.lengths, -1 - asked])
         return self.feed(outputs, {"points": ink.points, "stroke_lengths": lengths, **inputs})
 
-    def feed(self, outputs: Sequence[str], inputs: Mapping[str, np.ndarray]) -> Any:
-        """A list of arrays, from inputs of any names."""
+    def feed(self, outputs: Sequence[str] | None, inputs: Mapping[str, np.ndarray]) -> Any:
+        """A list of arrays, from inputs of any names. None asks for all outputs."""
         try:
             return self._session.run(outputs, inputs)
         except Exception as error:

@@ -25,6 +25,11 @@ def _around_cuts(frame: Frame) -> tuple[np.ndarray, np.ndarray]:
     return reach, np.minimum.accumulate(frame.boxes[:0:-1, LEFT])[::-1]
 
 
+def cut_places(frame: Frame) -> np.ndarray:
+    """(pieces - 1,): the x of each cut, which never falls."""
+    return np.mean(_around_cuts(frame), axis=0)
+
+
 def _of_the_line(frame: Frame, gaps: np.ndarray) -> list[float]:
     """Its usual gap between characters, its length, how crowded it is, and whether it is a column."""
     widest = np.sort(gaps.clip(-0.3, 1))[::-1][: max(len(gaps) // 5, 1)]

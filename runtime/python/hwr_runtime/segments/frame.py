@@ -46,7 +46,8 @@ class Frame:
     """The ink of one line as a row of pieces, in reading order, with the writer's aspect and drift taken out.
 
     A piece is a stroke, or one side of a stroke that may run on into the next character.
-    boxes: (pieces, 4). starts, ends: (pieces, 2), where the pen came down and went up. lengths: of their traces.
+    pieces: their ink. boxes: (pieces, 4). lengths: of their traces.
+    starts, ends: (pieces, 2), where the pen came down and went up.
     strokes: (pieces,), the captured stroke of each. hosts: for each captured stroke, the stroke that stands for it.
     """
 
@@ -70,7 +71,7 @@ class Frame:
         self._firsts, self._stops, self.strokes = firsts[order], stops[order], kept[strokes[order]]
 
         pieces, seen = row.runs(self._firsts, self._stops), kept[~is_stray]
-        self.boxes, self.lengths = pieces.boxes(), _stroke_lengths(pieces)
+        self.pieces, self.boxes, self.lengths = pieces, pieces.boxes(), _stroke_lengths(pieces)
         self.starts, self.ends = pieces.points[pieces.bounds[:-1]], pieces.points[pieces.bounds[1:] - 1]
         self.hosts = seen[seen.searchsorted(np.arange(len(captured.bounds) - 1)).clip(max=len(seen) - 1)]
 

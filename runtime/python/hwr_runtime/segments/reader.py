@@ -14,6 +14,7 @@ from hwr_runtime.segments import features, search, words
 from hwr_runtime.segments.frame import Frame, Layout, Trace
 from hwr_runtime.segments.lattice import Lattice, Potentials, ScoreInk
 from hwr_runtime.segments.search import Candidates, Language, Path
+from hwr_runtime.segments.words import Step
 from hwr_runtime.spaces import Spacing
 from hwr_runtime.spelling import as_line, join_voicing_marks, with_wide_punctuation
 from hwr_runtime.trigram import History, Trigram
@@ -157,8 +158,8 @@ class SegmentReader:
         return np.column_stack([np.log(posteriors / (1 - posteriors)), evidence, np.ones(len(steps))])
 
     def readings(self, lattice: Lattice, decoded: Decoded, count: int) -> Iterator[Reading]:
-        """The best path, then the beam's other paths and the best changes of one character, by their scores."""
-        candidates, (best, *others), changes, predictors = decoded
+        """The best path, then its rivals."""
+        candidates, (best, *_), changes, predictors = decoded
         steps, confidences = best.all_steps(), 1 / (1 + np.exp(-predictors @ self._calibration))
         characters = [
             self.character(lattice, step[0], candidates.classes[step], float(confidence)).with_alternatives(
@@ -167,14 +168,19 @@ class SegmentReader:
             for step, confidence, own in zip(steps, confidences, changes, strict=True)
         ]
         yield Reading(characters, best.score)
-        rivals = [(path.score, path.all_steps()) for path in others]
+        for score, own in self.rivals(decoded, count):
+            yield Reading([self.character(lattice, step[0], candidates.classes[step]) for step in own], score)
+
+    def rivals(self, decoded: Decoded, count: int) -> list[tuple[float, list[Step]]]:
+        """The beam's other paths and the best changes of one character, with their scores and best first."""
+        _, (best, *others), changes, _ = decoded
+        steps, rivals = best.all_steps(), [(path.score, path.all_steps()) for path in others]
         for index in np.argsort(-changes, axis=None, kind="stable")[: len(steps) + count].tolist():
             position, place = divmod(index, changes.shape[1])
-            changed = [*steps[:position], (steps[position][0], place), *steps[position + 1 :]]
-            rivals.append((best.score + changes[position, place], changed))
-        for score, own in sorted(rivals, key=lambda rival: -rival[0]):
-            if score > -math.inf:
-                yield Reading([self.character(lattice, step[0], candidates.classes[step]) for step in own], score)
+            if place != steps[position][1] and changes[position, place] > -math.inf:
+                changed = [*steps[:position], (steps[position][0], place), *steps[position + 1 :]]
+                rivals.append((best.score + changes[position, place], changed))
+        return sorted(rivals, key=lambda rival: -rival[0])
 
     def character(self, lattice: Lattice, segment: int, number: int, confidence: float = 1.0) -> LineCharacter:
         """With its strokes as they were captured."""
