@@ -6,6 +6,7 @@ defaults:
 
 model:
   generated: 3000000
+  ngrams: 350000
   wide_punctuation: true
 
 parts:

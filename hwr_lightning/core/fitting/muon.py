@@ -33,7 +33,7 @@ class Muon(torch.optim.AdamW):
         gradients = {}
         for group in self.param_groups:
             for weight in group["params"]:
-                if weight.grad is not None and weight.ndim > 1 and len(weight) <= weight[0].numel():
+                if weight.grad is not None and weight.ndim > 1 and 1 < len(weight) <= weight[0].numel():
                     self._orthogonal_step(weight, weight.grad, group)
                     gradients[weight], weight.grad = weight.grad, None
         super().step()

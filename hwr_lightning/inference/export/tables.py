@@ -42,7 +42,8 @@ def character_tables(labels: Sequence[str], prior: Prior | None) -> dict[str, An
 def segment_tables(model: CrfLineModel, of_characters: dict[str, Any]) -> dict[str, Any]:
     """Those of single characters, with what the semi-Markov CRF adds."""
     search = {name: value for name, value in model.settings.for_search()._asdict().items() if value is not False}
-    return of_characters | search | {"arrays": of_characters["arrays"] | _encoded(model.arrays())}
+    spacing = {f"space_{name}": value for name, value in Spacing()._asdict().items()}
+    return of_characters | search | spacing | {"arrays": of_characters["arrays"] | _encoded(model.arrays())}
 
 
 def line_tables(model: CtcReader) -> dict[str, Any]:

@@ -4,14 +4,14 @@ import numpy as np
 from pydantic import Field, PositiveInt
 
 from hwr_lightning.core.array_scorer import ArrayScorer, StoredArrays
+from hwr_lightning.core.kernels.integer_product import LARGEST_WEIGHT, IntegerMatrix
 from hwr_lightning.errors import ModelError
 from hwr_lightning.features.direction_maps import DirectionMaps
 from hwr_lightning.features.featurizer import Featurizer
 from hwr_lightning.ink.batch import InkBatch
 from hwr_lightning.methods.compact import kernels
+from hwr_lightning.methods.compact.kernels import SIGNED
 from hwr_lightning.settings import Settings
-
-SIGNED = 128  # the zero point of values that may be negative. After a ReLU it is 0, so that clamping is the ReLU.
 
 
 class IntegerNetworkSettings(Settings):
@@ -33,7 +33,8 @@ class IntegerNetworkArrays(ArrayScorer):
         embedding = layers.convolution("embedding", settings.residual_units, layers.side, 1, 0, SIGNED)
         weight = layers.weight("output", settings.residual_units, classes)
         gains = layers.step * layers.steps("output.weight_steps", classes)
-        self.network = kernels.Network(np.float32(input_step), stages, embedding, weight, gains)
+        bias = -SIGNED * weight.sum(0, dtype=np.int32)
+        self.network = kernels.Network(np.float32(input_step), stages, embedding, IntegerMatrix.of(weight), bias, gains)
 
     def prepare(self, ink: InkBatch) -> np.ndarray:
         return self.network.scores(self.extractor(ink))
@@ -49,11 +50,11 @@ class IntegerNetworkArrays(ArrayScorer):
 
 
 class _Layers:
-    """Reads one layer after another. channels, side, step: those of the last layer's output."""
+    """Reads one layer after another. channels, side, step, zero_point: those of the last layer's output."""
 
     def __init__(self, stored: StoredArrays, channels: int, side: int) -> None:
         self.stored, self.channels, self.side = stored, channels, side
-        self.step = self.steps("input_step")
+        self.step, self.zero_point = self.steps("input_step"), kernels.INPUT_ZERO_POINT
 
     def steps(self, name: str, *shape: int) -> np.ndarray:
         values = self.stored.floats(name, *shape)
@@ -63,7 +64,7 @@ class _Layers:
 
     def weight(self, layer: str, *shape: int) -> np.ndarray:
         values = self.stored.exact(f"{layer}.weight", np.int8, *shape)
-        if not -kernels.LARGEST_WEIGHT <= values.min() <= values.max() <= kernels.LARGEST_WEIGHT:
+        if not -LARGEST_WEIGHT <= values.min() <= values.max() <= LARGEST_WEIGHT:
             raise ModelError(f"damaged: tensor '{layer}.weight' is out of its range")
         return values
 
@@ -71,11 +72,13 @@ class _Layers:
         self, layer: str, outputs: int, size: int, stride: int, padding: int, zero_point: int = 0
     ) -> kernels.Convolution:
         weight = self.weight(layer, outputs, self.channels, size, size)
-        weight = np.ascontiguousarray(weight.transpose(2, 3, 1, 0).reshape(-1, outputs))
+        weight = weight.transpose(2, 3, 1, 0).reshape(-1, outputs)
         bias, step = self.stored.exact(f"{layer}.bias", np.int32, outputs), self.steps(f"{layer}.step")
         gains = self.step * self.steps(f"{layer}.weight_steps", outputs) / step
         self.channels, self.side, self.step = outputs, (self.side + 2 * padding - size) // stride + 1, step
-        return kernels.Convolution(weight, bias, gains, size, stride, padding, zero_point)
+        of_input, self.zero_point = self.zero_point, zero_point
+        bias = bias - of_input * weight.sum(0, dtype=np.int32)
+        return kernels.Convolution(IntegerMatrix.of(weight), bias, gains, size, stride, padding, of_input, zero_point)
 
     def stage(self, number: int, width: int) -> kernels.Stage:
         name = f"stages.{number}"
@@ -83,5 +86,5 @@ class _Layers:
         entry_step = self.step
         first = self.convolution(f"{name}.first", width, 3, 1, 1)
         second = self.convolution(f"{name}.second", width, 3, 1, 1, SIGNED)
-        second_step, self.step = self.step, self.steps(f"{name}.step")
+        second_step, self.step, self.zero_point = self.step, self.steps(f"{name}.step"), 0
         return kernels.Stage(entry, first, second, np.array([entry_step, second_step, self.step], np.float32))

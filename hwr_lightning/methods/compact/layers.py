@@ -10,7 +10,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from hwr_lightning.methods.compact.arrays import SIGNED
+from hwr_lightning.methods.compact.kernels import SIGNED
 
 
 class Quantized(NamedTuple):

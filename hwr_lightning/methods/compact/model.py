@@ -6,17 +6,18 @@ import torch
 from torch import Tensor, nn
 
 from hwr_lightning.core.array_scorer import StoredArrays
+from hwr_lightning.core.kernels.integer_product import LARGEST_WEIGHT
 from hwr_lightning.core.scorer import Inputs, Scorer
 from hwr_lightning.errors import ModelError
 from hwr_lightning.features.direction_maps import DirectionMaps
 from hwr_lightning.features.featurizer import Featurizer
 from hwr_lightning.methods.compact import kernels
-from hwr_lightning.methods.compact.arrays import SIGNED, IntegerNetworkArrays, IntegerNetworkSettings
+from hwr_lightning.methods.compact.arrays import IntegerNetworkArrays, IntegerNetworkSettings
 from hwr_lightning.methods.compact.layers import IntegerConvolution, IntegerOutput, IntegerStage, Quantized
 
 
 class IntegerNetwork(Scorer):
-    """It has no parameters: `quantization.quantize_network` fills its buffers from a trained network."""
+    """It has no parameters: quantization.py fills its buffers from a trained network."""
 
     kind = "integer_network"
     has_fixed_graph = True
@@ -33,7 +34,7 @@ class IntegerNetwork(Scorer):
             channels, side = width, stages[-1].entry.side_after(side)
         self.register_buffer("input_step", torch.ones(()))
         self.stages = nn.Sequential(*stages)
-        self.embedding = IntegerConvolution(channels, settings.residual_units, side, 1, 0, SIGNED)
+        self.embedding = IntegerConvolution(channels, settings.residual_units, side, 1, 0, kernels.SIGNED)
         self.output = IntegerOutput(settings.residual_units, len(labels))
         self._on_cpu: kernels.Network | None = None
 
@@ -41,7 +42,7 @@ class IntegerNetwork(Scorer):
         for name, tensor in self.named_buffers():
             is_step = name.endswith(("step", "steps"))
             is_weight = tensor.dtype == torch.int8
-            if (is_step and (tensor <= 0).any()) or (is_weight and tensor.int().abs().max() > kernels.LARGEST_WEIGHT):
+            if (is_step and (tensor <= 0).any()) or (is_weight and tensor.int().abs().max() > LARGEST_WEIGHT):
                 raise ModelError(f"damaged: tensor {name!r} is out of its range")
 
     def optimize_for_inference(self) -> None:

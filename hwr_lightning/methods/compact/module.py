@@ -21,13 +21,14 @@ from hwr_lightning.data.module import InkData
 from hwr_lightning.errors import ConfigError
 from hwr_lightning.features.featurizer import Featurizer
 from hwr_lightning.methods.compact.model import IntegerNetwork, IntegerNetworkSettings
-from hwr_lightning.methods.compact.quantization import dequantize_network, quantize_network, quantize_output
+from hwr_lightning.methods.compact.quantization import dequantize_network, quantize_output, quantize_trunk
 from hwr_lightning.methods.networks import Network, NetworkSettings
 from hwr_lightning.settings import Fraction
 
 logger = logging.getLogger(__name__)
 
 _CALIBRATION_SAMPLES = 512
+_WRONG_AT_FIRST = 0.05  # of the characters
 _RATE_FOR_ALL = 0.02  # times the usual, when all of a rounded network is fine-tuned: nothing normalises its layers
 
 
@@ -58,7 +59,7 @@ def distillation_loss(scores: Tensor, teacher_logits: Tensor, candidates: Tensor
 class Compact(GradientMethod):
     """`student` is trained, and after each epoch `model` is made from it. So validation measures the integer model.
 
-    With wrong cuts, "no character" is one more class, whose score is always 0. The others are then log-odds against it.
+    With wrong cuts, "no character" is one more class. The model's scores are log-odds against it, up to a constant.
     """
 
     settings_type = DistillationTrainConfig
@@ -90,7 +91,18 @@ class Compact(GradientMethod):
         chosen = np.random.default_rng(data.seed).permutation(len(data.train))[:_CALIBRATION_SAMPLES]
         maps = self.student.prepare(data.train.ink(np.sort(chosen)))["direction_maps"]
         self.register_buffer("calibration_maps", maps, persistent=False)
+        self.no_character = self._class_of_wrong_cuts() if self.settings.wrong_cuts else None
         self._quantize()
+
+    @torch.no_grad()
+    def _class_of_wrong_cuts(self) -> nn.Linear:
+        """At first it has one score for any ink, which most characters beat."""
+        layer = nn.Linear(self.student.backbone.width, 1).requires_grad_(not self._classes_only)
+        layer.weight.zero_()
+        scores = self.student.eval()({"direction_maps": self.calibration_maps})
+        layer.bias.copy_(scores.logsumexp(1).quantile(_WRONG_AT_FIRST))
+        self.student.train()
+        return layer
 
     @property
     def features(self) -> Featurizer:
@@ -136,7 +148,8 @@ class Compact(GradientMethod):
             self.student.eval()  # its normalisation is folded into its weights
 
     def trained_parameters(self) -> Iterable[nn.Parameter]:
-        return (parameter for parameter in self.student.parameters() if parameter.requires_grad)
+        layers = nn.ModuleList(filter(None, [self.student, self.no_character]))
+        return (parameter for parameter in layers.parameters() if parameter.requires_grad)
 
     @property
     def optimizer_settings(self) -> OptimizerSettings:
@@ -154,8 +167,13 @@ class Compact(GradientMethod):
         return data.training_loader(data.batches(train, self.features), train.targets, self.sampling, self.next_batch())
 
     def losses(self, batch: Batch) -> Tensor:
-        settings, scores = self.settings, self.student(batch.inputs)
-        logits = functional.pad(scores, (0, 1)) if settings.wrong_cuts else scores
+        settings = self.settings
+        if self.no_character is None:
+            logits = scores = self.student(batch.inputs)
+        else:
+            embedded = self.student.backbone(batch.inputs)
+            scores = self.student.output(embedded).float()
+            logits = torch.cat([scores, self.no_character(embedded).float()], 1)
         smoothing = 0.0 if self._classes_only else settings.label_smoothing
         losses = functional.cross_entropy(logits, batch.targets, reduction="none", label_smoothing=smoothing)
         if self._teachers:
@@ -188,10 +206,10 @@ class Compact(GradientMethod):
             self._quantize()
 
     def _quantize(self) -> None:
-        if self._classes_only:
-            quantize_output(self.student, self.model)
-        else:
-            quantize_network(self.student, self.calibration_maps, self.model)
+        if not self._classes_only:
+            quantize_trunk(self.student, self.calibration_maps, self.model)
+        against = 0 if self.no_character is None else self.no_character.weight
+        quantize_output(self.student.output.weight - against, self.model)
         self._student_has_moved = False
 
 

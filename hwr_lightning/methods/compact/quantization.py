@@ -7,7 +7,8 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from hwr_lightning.methods.compact.kernels import INPUT_ZERO_POINT, LARGEST_WEIGHT
+from hwr_lightning.core.kernels.integer_product import LARGEST_WEIGHT
+from hwr_lightning.methods.compact.kernels import INPUT_ZERO_POINT
 from hwr_lightning.methods.compact.layers import IntegerConvolution, IntegerStage
 from hwr_lightning.methods.compact.model import IntegerNetwork
 from hwr_lightning.methods.networks import Network
@@ -19,8 +20,8 @@ Affine = tuple[Tensor, Tensor]  # (weight, bias)
 
 
 @torch.no_grad()
-def quantize_network(network: Network, maps: Tensor, integer: IntegerNetwork) -> None:
-    """Fill `integer`. maps: typical inputs, from which each layer's range of activations is taken."""
+def quantize_trunk(network: Network, maps: Tensor, integer: IntegerNetwork) -> None:
+    """Fill all but the output. maps: typical inputs, from which each layer's range of activations is taken."""
     layers = iter(_with_batch_norm_folded(network))
     x = maps.permute(0, 3, 1, 2)
     step = integer.input_step.copy_(_activation_step(x, INPUT_ZERO_POINT))
@@ -30,12 +31,12 @@ def quantize_network(network: Network, maps: Tensor, integer: IntegerNetwork) ->
         x = (entered + _fill(stage.second, next(layers), hidden, stage.first.step)).relu()
         step = stage.step.copy_(_activation_step(x, 0))
     _fill(integer.embedding, next(layers), x, step)
-    quantize_output(network, integer)
 
 
 @torch.no_grad()
-def quantize_output(network: Network, integer: IntegerNetwork) -> None:
-    levels, steps = _weight_levels(network.output.weight)
+def quantize_output(weight: Tensor, integer: IntegerNetwork) -> None:
+    """weight: (classes, units)."""
+    levels, steps = _weight_levels(weight)
     integer.output.weight.copy_(levels.T)
     integer.output.weight_steps.copy_(steps)
 

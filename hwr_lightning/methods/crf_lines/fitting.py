@@ -15,6 +15,7 @@ from torch.nn.utils.rnn import pad_sequence
 
 from hwr_lightning.core.scorer import FORBIDDEN
 from hwr_lightning.methods.crf_lines.lines import KnownLine
+from hwr_runtime.numeric import row_log_sum_exp
 from hwr_runtime.segments import features
 from hwr_runtime.segments.lattice import HIDDEN, Lattice
 from hwr_runtime.segments.reader import SegmentReader
@@ -22,6 +23,7 @@ from hwr_runtime.segments.reader import SegmentReader
 _CANDIDATES = 10
 _CUT_EPOCHS, _CUT_BATCH = 8, 256
 _PATH_EPOCHS, _PATH_BATCH = 6, 32
+_LINES_FOR_EVIDENCE = 100
 _FEWEST_STEPS = 150
 
 
@@ -68,6 +70,12 @@ def fit_cuts(lines: Sequence[KnownLine]) -> list[Tensor]:
     return _layers(network)
 
 
+def usual_evidence(lines: Sequence[KnownLine], reader: SegmentReader) -> float:
+    """The median, over true characters, of the log of the sum of the character model's odds."""
+    inks = [line.frame.ink(*span) for line in lines[:_LINES_FOR_EVIDENCE] for span in pairwise(line.bounds.tolist())]
+    return float(np.median(row_log_sum_exp(reader.score(inks))))
+
+
 class Example(NamedTuple):
     """A lattice that holds the true path. Its first candidate is the true class, in the segments that `is_true`.
 
@@ -86,7 +94,7 @@ def example(line: KnownLine, lattice: Lattice, reader: SegmentReader) -> Example
     true = [numbers.get(span, -1) for span in pairwise(line.bounds.tolist())]
     if min(true) < 0:
         return None
-    language = np.where(lattice.is_whole[:, None], reader.alone, reader.log_frequencies).astype(np.float32)
+    language = np.where(lattice.is_whole[:, None], reader.alone, reader.log_frequencies).astype(np.float32, copy=False)
     choice = torch.from_numpy(lattice.shapes + language)
     choice[true, line.classes] = torch.inf
     classes = choice.topk(min(_CANDIDATES, choice.shape[1])).indices.numpy()

@@ -91,7 +91,14 @@ def class_facts(data: InkData, symbols: np.ndarray, random_share: float) -> np.n
     means = [np.where(seen > 0, np.bincount(targets, values, classes) / seen.clip(1), 1) for values in measures.T]
     (width, height, log_strokes), (sizes, middles) = means, np.array(list(map(type_place, data.labels))).T
     scripts = [SCRIPTS.index(_script(label)) for label in data.labels]
-    return np.column_stack([np.log(frequencies), width * sizes, height * sizes, middles, log_strokes, scripts])
+    forms = [_form(label) if data.settings.language == "zh" else 0 for label in data.labels]
+    return np.column_stack([np.log(frequencies), width * sizes, height * sizes, middles, log_strokes, scripts, forms])
+
+
+def _form(label: str) -> int:
+    """1 for a hanzi that only simplified Chinese has, and -1 for one that only traditional Chinese has."""
+    is_simplified, is_traditional = (bool(label.encode(codec, "ignore")) for codec in ("gb2312", "big5"))
+    return (label >= FIRST_KANJI) * (is_simplified - is_traditional)
 
 
 def _script(label: str) -> str:

@@ -22,7 +22,7 @@ from hwr_lightning.methods.crf_lines.model import CrfLineModel
 from hwr_runtime.segments.lattice import Potentials
 
 logger = logging.getLogger(__name__)
-_LINES_FOR_CUTS = 2  # times as many as for the paths, since they need no recognition
+_LINES_FOR_CUTS = 3  # times as many as for the paths, since they need no recognition
 
 
 class CrfTrainConfig(CrfSettings, line_data.LineSources):
@@ -88,7 +88,8 @@ class CRFLines(SegmentMethod):
         for buffer, layer in zip(buffers[:3], fitting.fit_cuts(for_cuts), strict=True):
             buffer.copy_(layer)
         reader = self.model.reader()
+        buffers[-1].fill_(fitting.usual_evidence(for_paths, reader))
         examples = [one for line in for_paths if (one := fitting.example(line, reader.lattice(line.frame), reader))]
         logger.info(f"{len(examples):,} of {len(for_paths):,} lattices hold the true path ({kind})")
-        for buffer, layer in zip(buffers[3:], fitting.fit_paths(examples), strict=True):
+        for buffer, layer in zip(buffers[3:-1], fitting.fit_paths(examples), strict=True):
             buffer.copy_(layer)

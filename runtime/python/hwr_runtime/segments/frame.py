@@ -38,7 +38,8 @@ class Trace(NamedTuple):
 
     def runs(self, firsts: np.ndarray, stops: np.ndarray) -> "Trace":
         """A stroke for each of these runs of points."""
-        bounds = np.r_[0, np.cumsum(stops - firsts)]
+        bounds = np.zeros(len(firsts) + 1, np.int64)
+        np.cumsum(stops - firsts, out=bounds[1:])
         return Trace(self.points[np.arange(bounds[-1]) + (firsts - bounds[:-1]).repeat(stops - firsts)], bounds)
 
 
@@ -77,6 +78,12 @@ class Frame:
 
     def __len__(self) -> int:
         return len(self.boxes)
+
+    def captured_strokes(self, first: int, stop: int) -> list[int]:
+        """Those that a run of pieces stands for."""
+        strokes = np.unique(self.strokes[first:stop])
+        firsts, stops = (self.hosts.searchsorted(strokes, side).tolist() for side in ("left", "right"))
+        return [number for run in map(range, firsts, stops) for number in run]
 
     def places_in_strokes(self) -> np.ndarray:
         """(pieces,): how far along its stroke each piece's middle lies, from 0 to 1."""

@@ -15,7 +15,7 @@ ScoreInk = Callable[[Sequence[Trace]], np.ndarray]
 HIDDEN = (96, 48)  # units of the small networks' layers
 LOWEST = -30.0  # the least log-probability of a class
 _SURELY_NO_CUT = -5.0  # log-odds
-_SURELY_NO_SEGMENT = -6.0  # the log-probability of its two cuts, and of none inside it
+_SURELY_NO_SEGMENT = -5.5  # the log-probability of its two cuts, and of none inside it
 _MOST_PIECES, _MOST_CUTS_INSIDE = 48, 12
 _WIDEST_CHARACTER = 2.5  # heights; a line no longer than that may be one character, whatever its cuts say
 _TURNED_PIECES = 3  # at most
@@ -44,11 +44,15 @@ class Network(NamedTuple):
 
 
 class Potentials(NamedTuple):
-    """What is learnt for one kind of layout. shape_weight: (1,), of the character model's log-probability."""
+    """What is learnt for one kind of layout.
+
+    shape_weight: (1,), of the character model's log-probability. usual_evidence: (1,), of a true character.
+    """
 
     cuts: Network
     segments: Network
     shape_weight: np.ndarray
+    usual_evidence: np.ndarray
 
     @staticmethod
     def shapes(kind: str) -> dict[str, tuple[int, ...]]:
@@ -59,27 +63,27 @@ class Potentials(NamedTuple):
             for network, count in inputs.items()
             for number, shape in enumerate(Network.shapes(count))
         }
-        return {**layers, f"{kind}_shape_weight": (1,)}
+        return {**layers, f"{kind}_shape_weight": (1,), f"{kind}_usual_evidence": (1,)}
 
     @classmethod
     def of(cls, arrays: Mapping[str, np.ndarray], kind: str) -> "Potentials":
         stored = [arrays[name] for name in cls.shapes(kind)]
-        return cls(Network(*stored[:3]), Network(*stored[3:6]), stored[6])
+        return cls(Network(*stored[:3]), Network(*stored[3:6]), *stored[6:])
 
 
 class Lattice:
     """spans: (segments, 2), in pieces, in order of where they start. There is always a path through them.
 
     shapes: (segments, classes), the character model's log-probabilities. features: see `segment_features`.
-    evidence: (segments,), the character model's log-odds that each is a character at all.
+    evidence: (segments,), the character model's log-odds that each is a character at all, less a usual one's.
     """
 
     def __init__(self, frame: Frame, potentials: Potentials, facts: np.ndarray, score: ScoreInk) -> None:
         self.frame, self._potentials, self._facts = frame, potentials, facts
         self.spans, cuts = likely_segments(frame, potentials.cuts(features.cut_features(frame)).astype(float))
         logits = self._logits(score)
-        self.evidence = row_log_sum_exp(logits)
-        self.shapes = np.maximum(logits - self.evidence[:, None], LOWEST)
+        totals = row_log_sum_exp(logits)
+        self.evidence, self.shapes = totals - potentials.usual_evidence, np.maximum(logits - totals[:, None], LOWEST)
         level = self._level()
         evidence = [self.evidence - level, np.full(len(logits), level), 3 * self.shapes.max(1)]
         self.features = features.segment_features(frame, self.spans, cuts, evidence)

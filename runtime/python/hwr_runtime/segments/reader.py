@@ -14,7 +14,7 @@ from hwr_runtime.segments import features, search, words
 from hwr_runtime.segments.frame import Frame, Layout, Trace
 from hwr_runtime.segments.lattice import Lattice, Potentials, ScoreInk
 from hwr_runtime.segments.search import Candidates, Language, Path
-from hwr_runtime.segments.words import Step
+from hwr_runtime.segments.words import Step, WordArc
 from hwr_runtime.spaces import Spacing
 from hwr_runtime.spelling import as_line, join_voicing_marks, with_wide_punctuation
 from hwr_runtime.trigram import History, Trigram
@@ -22,6 +22,8 @@ from hwr_runtime.trigram import History, Trigram
 KINDS = ("line", "overlaid")  # each has potentials of its own
 _FREQUENCY_IN_CHOICE = 0.5  # the weight of a class's frequency when a segment's candidates are chosen
 _POSTERIOR_SCALE = 0.7  # the terms are not independent, so their sum is too sure
+_HOPELESS = 14.0  # the search passes over a segment whose best path is this far behind, without a context
+_OTHER_SCRIPT = -5.0
 _ALTERNATIVES = 6  # for each character
 
 
@@ -49,7 +51,7 @@ class Decoded(NamedTuple):
 def array_shapes(classes: int) -> dict[str, tuple[int, ...]]:
     """Those of everything that a reader learns, by name."""
     potentials = {name: shape for kind in KINDS for name, shape in Potentials.shapes(kind).items()}
-    return {"class_facts": (classes, features.SCRIPT + 1), "calibration": (3,), **potentials}
+    return {"class_facts": (classes, features.FACTS), "calibration": (3,), **potentials}
 
 
 def has_known_scripts(arrays: Mapping[str, np.ndarray]) -> bool:
@@ -68,7 +70,7 @@ class SegmentReader:
         alone: np.ndarray,
         score: ScoreInk,
     ) -> None:
-        self.labels, self.settings, self.trigram, self._score = labels, settings, trigram, score
+        self.labels, self.settings, self.trigram, self.score = labels, settings, trigram, score
         self._facts, self._calibration = arrays["class_facts"], arrays["calibration"]
         self._potentials = {kind: Potentials.of(arrays, kind) for kind in KINDS}
         self.log_frequencies = self._facts[:, features.LOG_FREQUENCY]
@@ -85,7 +87,7 @@ class SegmentReader:
 
     def lattice(self, frame: Frame) -> Lattice:
         potentials = self._potentials["overlaid" if frame.layout == "overlaid" else "line"]
-        return Lattice(frame, potentials, self._facts, self._score)
+        return Lattice(frame, potentials, self._facts, self.score)
 
     def answer(self, frame: Frame, readings: Iterator[Reading], query: LineQuery) -> Line:
         spans = frame.captured.boxes()[frame.hosts, int(query.vertical) :: 2]
@@ -107,30 +109,53 @@ class SegmentReader:
         return query.history or (len(self.labels), len(self.labels))
 
     def decode(self, lattice: Lattice, query: LineQuery) -> Decoded:
-        language, history = self.language(query), self.history(query)
+        candidates, arcs = self._candidates(lattice, query)
+        totals = row_log_sum_exp(candidates.scores + self._frequency_terms(candidates.classes, query))
+        is_hopeful = search.hopeful_segments(lattice.spans, totals, _HOPELESS)
+        history, word_cost = self.history(query), query.words.log_probability if query.words else 0.0
+
+        def best_paths(language: Language) -> list[Path]:
+            return search.best_paths(candidates, is_hopeful, language, history, self.settings.beam, arcs, word_cost)
+
+        language = self.language(query)
+        paths = best_paths(language)
+        if (foreign := self._of_the_rarer_script([*history, *candidates.spelt(paths[0].all_steps())])) is not None:
+            language = language._replace(offsets=language.offsets + _OTHER_SCRIPT * query.prior_weight * foreign)
+            paths = best_paths(language)
+        # A better path that the beam lost must not outrank the answer.
+        changes = search.substitutions(candidates, language, history, paths[0].all_steps()).clip(max=0)
+        return Decoded(
+            candidates, paths, changes, self._predictors(lattice, candidates, totals, paths[0], changes, query)
+        )
+
+    def _candidates(self, lattice: Lattice, query: LineQuery) -> tuple[Candidates, dict[int, list[WordArc]]]:
+        """Each segment's likeliest classes, with the likeliest of the user's words' characters; and those words' arcs."""
         allowed = np.arange(len(self.labels)) if query.allowed is None else query.allowed
         shapes = lattice.shapes if query.allowed is None else lattice.shapes[:, allowed]
         choice = shapes + _FREQUENCY_IN_CHOICE * query.prior_weight * self.log_frequencies[allowed]
         classes = allowed[_best_columns(choice, self.settings.candidates)]
-        dictionary = query.words
-        if dictionary and len(listed := np.intersect1d(dictionary.classes, allowed)):
+        if query.words and len(listed := np.intersect1d(query.words.classes, allowed)):
             classes = np.hstack([classes, listed[_best_columns(lattice.shapes[:, listed], words.CANDIDATES)]])
         scores = np.where(_is_repeated(classes), -np.inf, lattice.scores(classes))
         if query.history is None:
             for whole in np.flatnonzero(lattice.is_whole):
                 scores[whole] = self._as_one_character(lattice.shapes[whole], classes[whole], scores[whole], query)
-
         candidates = Candidates(lattice.spans, classes, scores)
+        if not query.words:
+            return candidates, {}
         behind = np.take_along_axis(lattice.shapes, classes, 1) - shapes.max(1, keepdims=True)
-        arcs = (
-            dictionary.arcs(lattice.spans, classes, np.where(scores > -np.inf, behind, -np.inf)) if dictionary else {}
-        )
-        word_cost = dictionary.log_probability if dictionary else 0.0
-        paths = search.best_paths(candidates, language, history, self.settings.beam, arcs, word_cost)
-        paths = [path for path in paths if path.score > -math.inf]
-        # A better path that the beam lost must not outrank the answer.
-        changes = search.substitutions(candidates, language, history, paths[0].all_steps()).clip(max=0)
-        return Decoded(candidates, paths, changes, self._predictors(lattice, candidates, paths[0], changes, query))
+        return candidates, query.words.arcs(lattice.spans, classes, np.where(scores > -np.inf, behind, -np.inf))
+
+    def _frequency_terms(self, classes: np.ndarray, query: LineQuery) -> np.ndarray:
+        return query.prior_weight * self.log_frequencies[classes] + query.even_share(len(self.labels))
+
+    def _of_the_rarer_script(self, text: list[int]) -> np.ndarray | None:
+        """(classes,), if the text mixes simplified and traditional hanzi, as few writers do. A tie is simplified."""
+        forms = self._facts[:, features.FORM]
+        written = forms[[number for number in text if number < len(forms)]]
+        if not (written.max() > 0 > written.min()):
+            return None
+        return forms < 0 if written.sum() >= 0 else forms > 0
 
     def _as_one_character(
         self, shapes: np.ndarray, classes: np.ndarray, scores: np.ndarray, query: LineQuery
@@ -143,13 +168,20 @@ class SegmentReader:
         return total + logits - row_log_sum_exp(logits) - self.language(query).terms(edge, edge, classes)
 
     def _predictors(
-        self, lattice: Lattice, candidates: Candidates, best: Path, changes: np.ndarray, query: LineQuery
+        self,
+        lattice: Lattice,
+        candidates: Candidates,
+        totals: np.ndarray,
+        best: Path,
+        changes: np.ndarray,
+        query: LineQuery,
     ) -> np.ndarray:
-        """The log-odds of each character's posterior, the evidence that it is a character, and 1."""
-        steps = best.all_steps()
+        """The log-odds of each character's posterior, the evidence that it is a character, and 1.
+
+        totals: (segments,), each one's score without a context.
+        """
+        steps, totals = best.all_steps(), totals.copy()
         segments, text = np.array(steps)[:, 0], np.array([*self.history(query), *candidates.spelt(steps)])
-        frequencies = query.prior_weight * self.log_frequencies[candidates.classes] + query.even_share(len(self.labels))
-        totals = row_log_sum_exp(candidates.scores + frequencies)
         in_context = candidates.scores[*np.array(steps).T] + self.language(query).terms(text[:-2], text[1:-1], text[2:])
         totals[segments] = np.maximum(totals[segments], in_context)
         posteriors = search.segment_posteriors(lattice.spans, _POSTERIOR_SCALE * totals)[segments]
@@ -168,8 +200,11 @@ class SegmentReader:
             for step, confidence, own in zip(steps, confidences, changes, strict=True)
         ]
         yield Reading(characters, best.score)
+        known = dict(zip(steps, characters, strict=True))
         for score, own in self.rivals(decoded, count):
-            yield Reading([self.character(lattice, step[0], candidates.classes[step]) for step in own], score)
+            yield Reading(
+                [known.get(step) or self.character(lattice, step[0], candidates.classes[step]) for step in own], score
+            )
 
     def rivals(self, decoded: Decoded, count: int) -> list[tuple[float, list[Step]]]:
         """The beam's other paths and the best changes of one character, with their scores and best first."""
@@ -184,10 +219,9 @@ class SegmentReader:
 
     def character(self, lattice: Lattice, segment: int, number: int, confidence: float = 1.0) -> LineCharacter:
         """With its strokes as they were captured."""
-        first, stop = lattice.spans[segment]
-        is_own = np.zeros(len(lattice.frame.hosts), bool)
-        is_own[lattice.frame.strokes[first:stop]] = True
-        return LineCharacter(self.labels[number], np.flatnonzero(is_own[lattice.frame.hosts]).tolist(), confidence)
+        return LineCharacter(
+            self.labels[number], lattice.frame.captured_strokes(*lattice.spans[segment].tolist()), confidence
+        )
 
     def _alternatives(self, classes: np.ndarray, chosen: int, changes: np.ndarray) -> list[Alternative]:
         """The chosen class, then the others for the same segment that suit the line best."""

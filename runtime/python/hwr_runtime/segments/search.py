@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -56,26 +56,30 @@ class Candidates(NamedTuple):
 
 def best_paths(
     candidates: Candidates,
+    is_hopeful: np.ndarray,
     language: Language,
     history: History,
     width: int,
     words: Mapping[int, Sequence[WordArc]],
     word_log_probability: float,
 ) -> list[Path]:
-    """Up to `width`, best first."""
+    """Up to `width`, best first. is_hopeful: (segments,), those that are searched; they must hold a path."""
     spans, classes, scores = candidates
     arriving: dict[int, list[Path]] = defaultdict(list, {0: [Path(0.0, history)]})
-    starts, firsts = np.unique(spans[:, 0], return_index=True)
-    for start, first, stop in zip(starts.tolist(), firsts.tolist(), [*firsts[1:].tolist(), len(spans)], strict=True):
-        beam = _beam(arriving.pop(start), width)
+    for start in np.unique(spans[:, 0]).tolist():
+        if not (beam := _beam(arriving.pop(start, []), width)):
+            continue
+        segments = np.flatnonzero(is_hopeful & (spans[:, 0] == start))
         a, b = np.array([path.history for path in beam]).T[..., None]
         so_far = np.array([path.score for path in beam])[:, None]
-        totals = so_far + scores[first:stop, None] + language.terms(a, b, classes[first:stop, None])
-        for segment, own in enumerate(totals.reshape(stop - first, -1), first):
-            for best in np.argsort(-own, kind="stable")[:width].tolist():
-                before, step = beam[best // classes.shape[1]], (segment, best % classes.shape[1])
-                following = Path(float(own[best]), (before.history[1], int(classes[step])), (step,), before)
-                arriving[int(spans[segment, 1])].append(following)
+        totals = so_far + scores[segments, None] + language.terms(a, b, classes[segments, None])
+        for segment, own in zip(segments.tolist(), totals.reshape(-1, len(beam) * classes.shape[1]), strict=True):
+            places, numbers = np.argsort(-own, kind="stable")[:width], classes[segment].tolist()
+            following = arriving[int(spans[segment, 1])]
+            for score, best in zip(own[places].tolist(), places.tolist(), strict=True):
+                before, place = beam[best // len(numbers)], best % len(numbers)
+                if score > -math.inf:
+                    following.append(Path(score, (before.history[1], numbers[place]), ((segment, place),), before))
         for arc in words.get(start, ()):
             spelt = candidates.spelt(arc.steps)
             score = sum(scores[step] for step in arc.steps) + language.offsets[spelt].sum()
@@ -105,13 +109,26 @@ def substitutions(candidates: Candidates, language: Language, history: History, 
     return totals - totals[np.arange(count), places, None]
 
 
-def segment_posteriors(spans: np.ndarray, scores: np.ndarray) -> np.ndarray:
-    """(segments,): the probability that a path takes each, by forward-backward over one log-score for each."""
+def _through_each(spans: np.ndarray, scores: np.ndarray, add: Callable[[float, float], float]) -> np.ndarray:
+    """(segments,): the score of the paths that take each, less that of all paths, by forward-backward.
+
+    add: how two paths' scores make one.
+    """
     end = int(spans[:, 1].max())
     forward, backward = [0.0] + [-math.inf] * end, [-math.inf] * end + [0.0]
     arcs = list(zip(*spans.T.tolist(), scores.tolist(), strict=True))
     for first, stop, score in arcs:
-        forward[stop] = log_add_exp(forward[stop], forward[first] + score)
+        forward[stop] = add(forward[stop], forward[first] + score)
     for first, stop, score in reversed(arcs):
-        backward[first] = log_add_exp(backward[first], backward[stop] + score)
-    return np.exp([forward[first] + score + backward[stop] - forward[end] for first, stop, score in arcs])
+        backward[first] = add(backward[first], backward[stop] + score)
+    return np.array([forward[first] + score + backward[stop] - forward[end] for first, stop, score in arcs])
+
+
+def segment_posteriors(spans: np.ndarray, scores: np.ndarray) -> np.ndarray:
+    """(segments,): the probability that a path takes each, from one log-score for each."""
+    return np.exp(_through_each(spans, scores, log_add_exp))
+
+
+def hopeful_segments(spans: np.ndarray, scores: np.ndarray, margin: float) -> np.ndarray:
+    """(segments,): whether the best path through each is within the margin of the best of all."""
+    return _through_each(spans, scores, max) > -margin
