@@ -19,7 +19,6 @@ from benchmarks.harness.check_sets import Half, read_check_set
 from hwr_lightning import HwrError, Recognizer, Sample
 from hwr_lightning.atomic import write_text
 from hwr_lightning.core.fitting import experiment
-from hwr_lightning.core.lines.reader import LineReader
 from hwr_lightning.data.classes import choose_classes
 from hwr_lightning.formats.class_lists import read_merged_classes
 from hwr_lightning.synthesis import kanjivg
@@ -99,9 +98,17 @@ class Bench:
         """Those of the experiments that `--only` lets through; then the line models of `--model`."""
         return self._recognizers(self.chosen(experiments), reads_lines=True)
 
+    def ready_made(self, name: str) -> Recognizer:
+        """`ja` or `zh`, unless `--model` gives another file that name."""
+        return Recognizer.load(self.models.get(name, name))
+
     def _recognizers(self, experiments: Sequence[str], reads_lines: bool) -> dict[str, Recognizer]:
         given = {name: Recognizer.load(path) for name, path in self.models.items()}
-        suited = {name: r for name, r in given.items() if isinstance(r.engine.model, LineReader) == reads_lines}
+        suited = {
+            name: r
+            for name, r in given.items()
+            if (r.reads_lines if reads_lines else r.reads_overlaid or not r.reads_lines)
+        }
         return {f"`{name}`": Recognizer.load(self.experiment(name).model) for name in experiments} | suited
 
     def train(self, name: str, *overrides: str) -> Run:

@@ -3,6 +3,7 @@
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from difflib import SequenceMatcher
 from pathlib import Path
 
 from hwr_lightning import Sample, read_ink
@@ -35,3 +36,10 @@ def errors(lines: Sequence[Sample], answers: Iterable[str]) -> tuple[int, int]:
 def accurate_rate(lines: Sequence[Sample], answers: Iterable[str]) -> float:
     edits, characters = errors(lines, answers)
     return 1 - edits / characters
+
+
+def wrong_places(line: Sample, answer: str) -> set[int]:
+    """Those of the transcript's letters and digits that the answer lacks."""
+    truth = letters_and_digits(line.label)
+    blocks = SequenceMatcher(None, truth, letters_and_digits(answer), autojunk=False).get_matching_blocks()
+    return set(range(len(truth))) - {block.a + offset for block in blocks for offset in range(block.size)}

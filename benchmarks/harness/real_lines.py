@@ -1,4 +1,4 @@
-"""Lines composed from real characters. No open corpus of real lines is at hand, so these stand in for one."""
+"""Lines composed from real characters."""
 
 import re
 from collections import Counter

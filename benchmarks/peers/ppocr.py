@@ -13,18 +13,18 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from PIL import Image, ImageDraw
 
 from hwr_lightning import HwrError
 from hwr_lightning.atomic import write_text
+from hwr_lightning.features.pictures import draw
 from hwr_lightning.inference.recognizer import Candidate
 from hwr_lightning.language.widths import fold_width
+from hwr_lightning.methods.crf_lines.fusion.image_model import one_character_probabilities
 
 NAME = "PP-OCRv6"
 _NETWORK = "rapidocr/models/PP-OCRv6_rec_small.onnx"
 _HEIGHT = 48  # of the network's input, in pixels
 _LEAST_WIDTH = 320  # rapidocr pads narrower pictures to this
-_OVERSAMPLING = 4
 _TILTS = np.radians(np.arange(-10, 10.5, 0.5))
 
 Ink = Sequence[np.ndarray]
@@ -53,24 +53,14 @@ def _rotation(angle: float) -> np.ndarray:
 
 
 def _draw(strokes: Ink, width: int, pen: float) -> np.ndarray:
-    image = Image.new("L", (width * _OVERSAMPLING, _HEIGHT * _OVERSAMPLING), 255)
-    canvas, thickness = ImageDraw.Draw(image), round(pen * _OVERSAMPLING)
-    for stroke in strokes:
-        points = [(x, y) for x, y in (stroke * _OVERSAMPLING).tolist()]
-        canvas.line(points, 0, thickness)
-        for point in points:
-            canvas.circle(point, (thickness - 1) / 2, 0)
-    return np.asarray(image.reduce(_OVERSAMPLING))
+    return draw(strokes, width, _HEIGHT, pen)
 
 
-def one_character_probabilities(frames: np.ndarray) -> np.ndarray:
-    """For each class, the CTC probability that the text is that class alone. frames: (time, blank + classes)."""
-    before, within, after = 1.0, np.zeros(frames.shape[1] - 1), np.zeros(frames.shape[1] - 1)
-    for frame in frames.astype(np.float64):
-        after = (after + within) * frame[0]
-        within = (within + before) * frame[1:]
-        before *= frame[0]
-    return within + after
+def network_file() -> Path:
+    try:
+        return Path(str(metadata.distribution("rapidocr").locate_file(_NETWORK)))
+    except metadata.PackageNotFoundError:
+        raise HwrError(f"{NAME} needs the package rapidocr; run scripts/setup benchmark") from None
 
 
 class PpOcr:
@@ -80,16 +70,12 @@ class PpOcr:
         os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
         import onnxruntime
 
-        try:
-            package = metadata.distribution("rapidocr")
-        except metadata.PackageNotFoundError:
-            raise HwrError(f"{NAME} needs the package rapidocr; run scripts/setup benchmark") from None
         options = onnxruntime.SessionOptions()
         options.intra_op_num_threads = 1
-        self._session = onnxruntime.InferenceSession(str(package.locate_file(_NETWORK)), options)
+        self._session = onnxruntime.InferenceSession(str(network_file()), options)
         characters = self._session.get_modelmeta().custom_metadata_map["character"].splitlines()
         self._labels = np.array(["", *map(fold_width, characters), ""])  # the blank, the characters, a space
-        self._folder = work / f"ppocr-{package.version}"
+        self._folder = work / f"ppocr-{metadata.version('rapidocr')}"
 
     def frames(self, picture: np.ndarray) -> np.ndarray:
         """(time, labels) probabilities."""
@@ -115,7 +101,7 @@ class PpOcr:
         def candidates(picture: np.ndarray) -> list[tuple[str, float]]:
             frames = self.frames(picture)
             blank = frames[:, 0] + frames[:, -1]
-            chances = np.bincount(owners, one_character_probabilities(np.column_stack([blank, frames[:, columns]])))
+            chances = np.bincount(owners, one_character_probabilities(np.column_stack([frames[:, columns], blank])))
             return [(str(labels[i]), float(chances[i] / chances.sum())) for i in np.argsort(-chances)[:10]]
 
         return [list(map(Candidate._make, row)) for row in self._cached("characters", pictures, classes, candidates)]

@@ -10,7 +10,6 @@ from benchmarks.accuracy.characters import times_per_character, timing_ink
 from benchmarks.harness.bench import EXPERIMENTS, Bench, race, table
 from hwr_lightning import HwrError, Recognizer, Sample
 from hwr_lightning.atomic import atomic_write
-from hwr_lightning.core.lines.reader import LineReader
 from hwr_lightning.formats.json.writer import write_json_lines
 
 _DEFAULTS = ("mqdf", "compact", "best")
@@ -44,7 +43,7 @@ def speed(bench: Bench) -> None:
     def rows() -> Iterator[list[str]]:
         for name, path in _models(bench):
             recognizer = Recognizer.load(path)
-            if isinstance(recognizer.engine.model, LineReader):
+            if recognizer.reads_lines and not recognizer.reads_overlaid:
                 continue
             times, first = times_per_character(recognizer, inks), _first_answer(path, one_sample)
             ours = [f"{times[way] * 1e3:.3f} ms, {times['zinnia'] / times[way]:.1f}×" for way in ("single", "batch")]

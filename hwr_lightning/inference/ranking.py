@@ -7,7 +7,7 @@ import numpy as np
 
 from hwr_lightning.kernel import kernel
 
-_NEGLIGIBLE = -30.0  # logits this far behind the best add nothing to the total
+_NEGLIGIBLE = -24.0  # logits this far behind the best add nothing to the total, even by the thousand
 
 
 @kernel

@@ -21,7 +21,7 @@ def stage_shape(number: int) -> tuple[int, int]:
 
 
 class Convolution(NamedTuple):
-    """weight: (size · size · channels, outputs). bias: with the input's zero point taken out. gains: see `requantize`."""
+    """weight: (size · size · channels, outputs). bias: less what the input's zero point adds to the sums."""
 
     weight: IntegerMatrix
     bias: np.ndarray
@@ -33,9 +33,8 @@ class Convolution(NamedTuple):
     zero_point: int
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
-        seen = windows(x, self.size, self.stride, self.padding, self.input_zero_point)
-        sums = product(seen.reshape(-1, seen.shape[3]), self.weight.panels)
-        return requantize(sums, self.bias, self.gains, self.zero_point).reshape(*seen.shape[:3], -1)
+        shape = self.size, self.stride, self.padding
+        return _convolve(x, self.weight.panels, self.bias, self.gains, *shape, self.input_zero_point, self.zero_point)
 
 
 class Stage(NamedTuple):
@@ -103,6 +102,24 @@ def requantize(sums: np.ndarray, bias: np.ndarray, gains: np.ndarray, zero_point
             total = np.float32(np.int32(sums[row, channel] + bias[channel]))
             out[row, channel] = _byte(total * gains[channel], zero_point)
     return out
+
+
+@exact_kernel
+def _convolve(
+    x: np.ndarray,
+    panels: np.ndarray,
+    bias: np.ndarray,
+    gains: np.ndarray,
+    size: int,
+    stride: int,
+    padding: int,
+    input_zero_point: int,
+    zero_point: int,
+) -> np.ndarray:
+    seen = windows(x, size, stride, padding, input_zero_point)
+    samples, side, _, length = seen.shape
+    sums = product(seen.reshape(-1, length), panels)
+    return requantize(sums, bias, gains, zero_point).reshape(samples, side, side, len(bias))
 
 
 @exact_kernel

@@ -12,7 +12,7 @@ _NEIGHBOUR = 5  # pieces that stand for the neighbouring character
 _FAR = 3.0  # character heights; any length is held within this
 SCRIPTS = ("kanji", "kana", "small kana", "low mark", "letter", "digit", "turned sign", "sign")
 TURNED = SCRIPTS.index("turned sign")  # vertical writing turns these a quarter, clockwise
-# The columns of the class facts. FORM is 1 for a hanzi that is only simplified, and -1 for one that is only traditional.
+# The columns of the class facts. FORM is 1 for a hanzi that is only simplified, and -1 for one only traditional.
 FACTS = 7
 LOG_FREQUENCY, WIDTH, HEIGHT, MIDDLE, LOG_STROKES, SCRIPT, FORM = range(FACTS)
 

@@ -129,7 +129,7 @@ class SegmentReader:
         )
 
     def _candidates(self, lattice: Lattice, query: LineQuery) -> tuple[Candidates, dict[int, list[WordArc]]]:
-        """Each segment's likeliest classes, with the likeliest of the user's words' characters; and those words' arcs."""
+        """Each segment's likeliest classes, with the likeliest characters of the user's words; and their arcs."""
         allowed = np.arange(len(self.labels)) if query.allowed is None else query.allowed
         shapes = lattice.shapes if query.allowed is None else lattice.shapes[:, allowed]
         choice = shapes + _FREQUENCY_IN_CHOICE * query.prior_weight * self.log_frequencies[allowed]
