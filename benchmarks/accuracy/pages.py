@@ -1,5 +1,6 @@
-"""Pages stacked from the hard composed lines, against the same lines read alone."""
+"""Composed pages, against their lines read alone or their known layout, and pages stacked from real notes."""
 
+import re
 import time
 from collections.abc import Iterator, Sequence
 from itertools import cycle
@@ -9,12 +10,16 @@ import numpy as np
 from benchmarks.accuracy.lines import LINE_EXPERIMENTS, text_rates
 from benchmarks.harness import scribbles
 from benchmarks.harness.bench import Bench, one_thread, percent, table
+from benchmarks.harness.page_kinds import KINDS, ComposedPage, PageWriter
+from benchmarks.harness.real_ink import UNTIDY_SETS, RealInk
 from benchmarks.harness.real_lines import rates, real_lines
-from hwr_lightning import Recognizer, Sample
+from hwr_lightning import Page, Recognizer, Sample, read_ink
 
 _LINES_ON_A_PAGE = 6
 _MOST_LINES = 90
 _SPACING = (0.1, 0.7)  # between the boxes of two lines, in the heights of a kanji
+_PAGES_OF_A_KIND = 30
+_OVERLAP = 0.05  # of the boxes of real lines, in their heights
 _PAGE_LENGTHS = (1_000, 10_000)
 
 Ink = list[np.ndarray]
@@ -87,6 +92,54 @@ def pages(bench: Bench) -> None:
         ["", "", "lines alone", "pages", "pages with an underline and a drawing"],
         rows(),
     )
+
+
+def _strokes_by_line(page: Page) -> list[list[int]]:
+    return [sorted({stroke for character in line.characters for stroke in character.strokes}) for line in page.lines]
+
+
+def _is_laid_out(recognizer: Recognizer, truth: ComposedPage) -> bool:
+    """Whether each line has just its own strokes, in order. In a column, the digits must be read rightly too."""
+    page = recognizer.recognize_page(truth.strokes, 1)
+    numbers = re.findall(r"\d\d", truth.texts[0]) if truth.vertical else []
+    return _strokes_by_line(page) == truth.lines and all(number in page.text for number in numbers)
+
+
+def _whole_lines(recognizer: Recognizer, lines: Sequence[Sample]) -> int:
+    """How many of the lines come out with just their own strokes, when they are stacked so that they overlap."""
+    strokes: Ink = []
+    numbers, top = [], 0.0
+    for line in lines:
+        points = np.concatenate(line.strokes)
+        numbers.append(list(range(len(strokes), len(strokes) + len(line.strokes))))
+        strokes += [stroke - points.min(0) + (0, top) for stroke in line.strokes]
+        top += (1 - _OVERLAP) * np.ptp(points[:, 1])
+    found = _strokes_by_line(recognizer.recognize_page(strokes, 1))
+    return sum(own in found for own in numbers)
+
+
+def page_layouts(bench: Bench) -> None:
+    """Composed pages with lists, headings, blocks, furigana and corrections, and tight pages of real lines."""
+    half, models = bench.half or "held-out", bench.line_models(LINE_EXPERIMENTS)
+    ink = RealInk(bench.data, UNTIDY_SETS, half)
+    sentences = cycle([str(line.label) for line in real_lines(bench.data, half, _MOST_LINES)])
+
+    def writer(seed: list[int]) -> PageWriter:
+        rng = np.random.default_rng(seed)
+        return PageWriter(lambda label: ink.draw(label, rng).strokes, sentences, rng)
+
+    def rows() -> Iterator[list[str]]:
+        for number, (kind, compose) in enumerate(KINDS.items()):
+            composed = [compose(writer([half == "tuning", number, seed])) for seed in range(_PAGES_OF_A_KIND)]
+            right = (sum(_is_laid_out(recognizer, page) for page in composed) for recognizer in models.values())
+            yield [kind, *(f"{count} of {len(composed)} pages" for count in right)]
+        for language in ("ja", "zh"):
+            lines = read_ink(bench.data / "notes" / f"{language}.jsonl")
+            groups = [lines[start : start + _LINES_ON_A_PAGE] for start in range(0, len(lines), _LINES_ON_A_PAGE)]
+            whole = (sum(_whole_lines(recognizer, group) for group in groups) for recognizer in models.values())
+            yield [f"real `{language}` lines that overlap", *(f"{count} of {len(lines)} lines" for count in whole)]
+
+    table(f"Layouts without a misplaced stroke; samples: {half}", ["", *models], rows())
 
 
 def _long_page(lines: Sequence[Sample], length: int) -> Sample:

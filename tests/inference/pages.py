@@ -4,14 +4,41 @@ from functools import cache
 
 import numpy as np
 
+from hwr_lightning.inference.pages.ink import pack_page
+from hwr_lightning.inference.pages.layout import find_layouts
 from hwr_lightning.ink.batch import pack
 from hwr_lightning.synthesis import kanjivg
 from hwr_lightning.synthesis.line_writers import LineStyle, write_line
+from hwr_runtime.answers import Line, LineCharacter
 
 PROSE = (
     "今日は朝から雨が降っていたので、駅の近くの喫茶店でコーヒーを一杯飲みました。"
     "三時に友達と会う約束があり、二人で新しい図書館へ行くつもりです。ここに書いてください。"
 )
+TEXTS = ["今日は朝から雨です", "コーヒーを一杯飲む", "駅の近くで会う"]
+TIDY = {"gap": (0.2, 0.2), "gap_noise": 0.02, "size_noise": 0.02, "aspect_noise": 0.02, "run_on": 0, "spread": 0}
+
+
+def reads_as(label, confidence=0.9):
+    """A line model that takes any strokes for one character."""
+    return lambda strokes, _: Line(label, [LineCharacter(label, strokes, confidence)], [])
+
+
+def layouts_of(strokes, read=None, direction=None):
+    return find_layouts(pack_page(strokes), read or reads_as("?", 0.1), direction)
+
+
+def layout_of(strokes, **options):
+    return layouts_of(strokes, **options)[0]
+
+
+def lines_of(layout):
+    return [line.strokes for line in layout.lines]
+
+
+def ring(x, y, width, height):
+    angles = np.linspace(0, 2 * np.pi, 30)
+    return np.column_stack([x + width / 2 * np.cos(angles), y + height / 2 * np.sin(angles)])
 
 
 @cache

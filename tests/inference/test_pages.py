@@ -1,31 +1,34 @@
+from itertools import chain
+
 import numpy as np
 import pytest
 
 from hwr_lightning import ConfigError, InkError, Page, Recognizer
 from hwr_lightning.inference.pages.ink import pack_page
-from hwr_lightning.inference.pages.layout import find_layouts
 from hwr_lightning.inference.pages.page import read_page
 from hwr_lightning.ink.sample import MAX_STROKES
 from hwr_runtime.answers import Line, LineCharacter
-from tests.inference.pages import in_order, page_lines, prose, template, written
+from tests.inference.pages import (
+    TEXTS,
+    TIDY,
+    in_order,
+    layout_of,
+    layouts_of,
+    lines_of,
+    page_lines,
+    prose,
+    reads_as,
+    ring,
+    template,
+    written,
+)
 
-TEXTS = ["今日は朝から雨です", "コーヒーを一杯飲む", "駅の近くで会う"]
-TIDY = {"gap": (0.2, 0.2), "gap_noise": 0.02, "size_noise": 0.02, "aspect_noise": 0.02, "run_on": 0, "spread": 0}
 both_directions = pytest.mark.parametrize("vertical", [False, True])
 
 
 @pytest.fixture
 def rng():
     return np.random.default_rng(0)
-
-
-def layout_of(strokes, **options):
-    return find_layouts(pack_page(strokes), **options)[0]
-
-
-def ring(x, y, width, height):
-    angles = np.linspace(0, 2 * np.pi, 30)
-    return np.column_stack([x + width / 2 * np.cos(angles), y + height / 2 * np.sin(angles)])
 
 
 @both_directions
@@ -38,9 +41,9 @@ def test_lines_are_found_in_any_order(vertical, style, rng):
         strokes, numbers = in_order(lines, rng.permutation(5))
         layout = layout_of(strokes)
         assert layout.direction == ("vertical" if vertical else "horizontal")
-        assert (layout.lines, layout.drawings) == (numbers, [])
+        assert (lines_of(layout), layout.drawings) == (numbers, [])
         if "angle" in style:
-            assert layout.tilt == pytest.approx(style["angle"], abs=0.05)
+            assert np.median([line.tilt for line in layout.lines]) == pytest.approx(style["angle"], abs=0.05)
 
 
 @both_directions
@@ -49,27 +52,27 @@ def test_a_word_inserted_and_a_line_continued_later_are_read_in_place(vertical, 
     start, word, stop = np.cumsum([sum(len(template(label)) for label in part) for part in ("今日は", "朝から", "雨")])
     pieces = [first[:start], first[start:word], first[word:stop], first[stop:], second]
     strokes, numbers = in_order(pieces, [0, 2, 4, 1, 3])
-    assert layout_of(strokes).lines == [[number for piece in numbers[:4] for number in piece], numbers[4]]
+    assert lines_of(layout_of(strokes)) == [[number for piece in numbers[:4] for number in piece], numbers[4]]
 
 
 @both_directions
 @pytest.mark.parametrize("text", ["一二三", "コーヒー", "一", "ー", "ぐ", "三", "言", "警", "ここに一つ", "道を進む"])
 def test_one_line_stays_whole(text, vertical, rng):
     strokes = written(text, rng, vertical)
-    layouts = find_layouts(pack_page(strokes), "vertical" if vertical else "horizontal")
-    assert [list(range(len(strokes)))] in [layout.lines for layout in layouts]
+    layouts = layouts_of(strokes, direction="vertical" if vertical else "horizontal")
+    assert [list(range(len(strokes)))] in [lines_of(layout) for layout in layouts]
 
 
 @pytest.mark.parametrize("label", "警三言")
 def test_one_character_is_a_row(label):
-    assert {layout.direction for layout in find_layouts(pack_page(template(label)))} == {"horizontal"}
+    assert {layout.direction for layout in layouts_of(template(label))} == {"horizontal"}
 
 
 def test_the_far_dot_of_a_large_character_is_no_line(rng):
     strokes = written(TEXTS[0], rng, **TIDY)
     x = strokes[20][0, 0]
     strokes.insert(21, np.array([[x, -1.2], [x + 0.1, -1.1]]))
-    assert layout_of(strokes).lines == [list(range(len(strokes)))]
+    assert lines_of(layout_of(strokes)) == [list(range(len(strokes)))]
 
 
 def test_the_long_stroke_of_a_wide_character_is_no_underline(rng):
@@ -106,14 +109,16 @@ def test_drawings_are_set_aside(name, rng):
     lines = page_lines(TEXTS, rng, **TIDY)
     strokes, numbers = in_order([*lines, decorations(lines[1])[name]], [0, 1, 3, 2])
     layout = layout_of(strokes)
-    assert (layout.lines, layout.drawings) == (numbers[:3], numbers[3])
+    assert (lines_of(layout), layout.drawings) == (numbers[:3], numbers[3])
 
 
 @pytest.mark.parametrize("is_writing", [False, True])
 def test_the_recogniser_judges_what_is_inside_a_drawing(is_writing, rng):
     face = [ring(16, 0, 4, 4), ring(15.3, -0.2, 0.4, 0.4), ring(16.7, -0.2, 0.4, 0.4)]
     strokes, (_, drawn) = in_order([written(TEXTS[0], rng, **TIDY), face], [0, 1])
-    assert layout_of(strokes, is_writing=lambda *_: is_writing).drawings == (drawn[:1] if is_writing else drawn)
+    assert layout_of(strokes, read=reads_as("回", 0.9 if is_writing else 0.2)).drawings == (
+        drawn[:1] if is_writing else drawn
+    )
 
 
 @pytest.mark.parametrize("jitter", [0, 0.02])
@@ -130,7 +135,7 @@ def test_many_dots_are_set_aside_unread(pattern, jitter, rng):
 
     strokes, numbers = in_order([*page_lines(TEXTS, rng, **TIDY), dots], [0, 3, 1, 2])
     layout = layout_of(strokes)
-    assert (layout.lines, layout.drawings) == (numbers[:3], numbers[3])
+    assert (lines_of(layout), layout.drawings) == (numbers[:3], numbers[3])
 
 
 def test_tapped_dots_and_a_table_of_digits_are_writing(rng):
@@ -147,7 +152,7 @@ def test_tapped_dots_and_a_table_of_digits_are_writing(rng):
 def test_doubled_starts_go_with_their_strokes(rng):
     lines = [[part for stroke in line for part in (stroke[:1], stroke)] for line in page_lines(TEXTS, rng)]
     strokes, numbers = in_order(lines, [2, 0, 1])
-    assert layout_of(strokes).lines == numbers
+    assert lines_of(layout_of(strokes)) == numbers
 
 
 @pytest.mark.parametrize(
@@ -155,15 +160,15 @@ def test_doubled_starts_go_with_their_strokes(rng):
     [[[[3, 3]]], [[[3, 3]]] * 9, [[[0, 0], [1e300, 1e300]], [[0, 1]]], [[[0, 0], [1, 1]]] * 30 + [[[1e9, 1e9]]]],
 )
 def test_no_stroke_of_odd_ink_is_lost(strokes):
-    for layout in find_layouts(pack_page(strokes)):
-        assert sorted([*np.concatenate(layout.lines), *layout.drawings]) == list(range(len(strokes)))
+    for layout in layouts_of(strokes):
+        assert sorted([*chain(*lines_of(layout)), *layout.drawings]) == list(range(len(strokes)))
 
 
 def test_a_page_may_exceed_the_limit_of_a_sample(rng):
     line = written("今日は朝から雨が降っていたので駅の近くの喫茶店", rng)
     rows = MAX_STROKES // len(line) + 1
     strokes = [stroke + np.array([0, 1.6 * row]) for row in range(rows) for stroke in line]
-    assert [len(numbers) for numbers in layout_of(strokes).lines] == [len(line)] * rows
+    assert [len(numbers) for numbers in lines_of(layout_of(strokes))] == [len(line)] * rows
     strokes[7000] = [[0, np.nan]]
     with pytest.raises(InkError, match="stroke 7001, point 1"):
         pack_page(strokes)
