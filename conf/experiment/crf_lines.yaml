@@ -14,7 +14,7 @@ data:
     turned: 0.0           # the line's writer gives the slope and the aspect
     stretched: 0.0
     aspect: 0.1
-    strength: 1.35        # on ink like its own training ink, the character model would earn too much trust
+    strength: 1.1
 
 prior:
   text: ${model.text}

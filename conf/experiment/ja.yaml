@@ -5,8 +5,12 @@ defaults:
   - override /data: ja
 
 model:
-  generated: 1500000
-  ngrams: 400000
+  listed_words: 500000
+  ngrams: 450000
+  credits:
+    - "RealPersonaChat, Yamashita, Inoue, Guo, Mochizuki, Kawahara and Higashinaka, CC BY-SA 4.0"
+    - "JaQuAD's passages from Wikipedia, Skelter Labs, CC BY-SA 3.0"
+    - "notes from genkuroki/HighSchoolMath, Gen Kuroki, MIT"
 
 parts:
   character:

@@ -5,8 +5,14 @@ defaults:
   - override /data: zh
 
 model:
-  generated: 3000000
-  ngrams: 350000
+  listed_words: 700000
+  ngrams: 370000
+  credits:
+    - "CMRC 2018's passages from Wikipedia, Yiming Cui and others, CC BY-SA 4.0"
+    - "DRCD's passages from Wikipedia, Delta Research Center, CC BY-SA 3.0"
+    - "KdConv, Hao Zhou and others, Apache-2.0"
+    - "Dive into Deep Learning, Zhang, Lipton, Li and Smola, Apache-2.0"
+    - "notes from EloonWu/USTC-Course-Resource, MIT, and from TonyCrane/note, CC BY 4.0"
   wide_punctuation: true
 
 parts:

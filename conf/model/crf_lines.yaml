@@ -6,14 +6,15 @@ defaults:
 _target_: hwr_lightning.CRFLines
 candidates: 24            # classes kept for each segment
 beam: 10                  # paths kept at each cut
-language_gain: 1.2        # on what the trigram adds to the frequencies: real ink misleads more than synthetic ink
+language_gain: 0.95       # on what the trigram adds to the frequencies; people also write unlike its text
 wide_punctuation: false   # answer ，？！：；（） beside hanzi, in place of the ASCII signs
 
 text: null                # plain text for the trigram and the training lines. null: the default text of data.language
 arpa: null                # a character model in ARPA form, in place of estimating one
 encoding: null            # of the `text` and `arpa` files, if they do not mark their own
-generated: 0              # characters of the default text to add to `text`, with dates, prices and Latin words
+listed_words: 0           # words to add to `text` from a word list; dates, prices and Latin words come with them
 ngrams: 360000            # the most that are kept
+credits: []               # for your text and lines, to be stored in the model
 
 lines: null               # your own lines with transcripts, which join the composed ones
 composed_lines: 7000      # rows and columns

@@ -16,7 +16,7 @@ from hwr_lightning.formats.reading import read_ink, read_samples
 from hwr_lightning.ink.sample import Sample
 from hwr_lightning.language import ngram
 from hwr_lightning.language.default import default_credits, default_text, default_trigram
-from hwr_lightning.language.frequencies import Language
+from hwr_lightning.language.frequencies import WORDFREQ_CREDIT, Language
 from hwr_lightning.language.mixed import mixed_trigram, with_everyday_lines
 from hwr_lightning.language.text_files import text_lines
 from hwr_lightning.language.widths import fold_width
@@ -52,14 +52,14 @@ class LineLanguage(NamedTuple):
     credits: list[str]
 
 
-def language_of(data: InkData, sources: LineSources, generated: int = 0, most: int = 0) -> LineLanguage:
+def language_of(data: InkData, sources: LineSources, listed_words: int = 0, most: int = 0) -> LineLanguage:
     """The user's text or model comes first. Without one, the training transcripts compete with the default text.
 
-    generated, most: see `mixed_trigram`, which is used if there is a text and some is to be generated.
+    listed_words, most: see `mixed_trigram`, which is used if there is a text and words are to be added.
     """
     labels = data.labels
-    if generated and sources.text and not sources.arpa:
-        return _mixed_language(data, sources, generated, most)
+    if listed_words and sources.text and not sources.arpa:
+        return _mixed_language(data, sources, listed_words, most)
     if not isinstance(data, LineData) or sources.text or sources.arpa or data.settings.trigram == "default":
         return language(sources, labels, data.seed, data.settings.language)
 
@@ -75,12 +75,12 @@ def language_of(data: InkData, sources: LineSources, generated: int = 0, most: i
     return best
 
 
-def _mixed_language(data: InkData, sources: LineSources, generated: int, most: int) -> LineLanguage:
+def _mixed_language(data: InkData, sources: LineSources, listed_words: int, most: int) -> LineLanguage:
     language, labels = data.settings.language, [fold_width(label) for label in data.labels]
     files = text_lines(sources.text or "", sources.encoding, "model.text")
     text = with_everyday_lines(fold_width("\n".join(line for _, lines in files for _, line in lines)), language)
-    trigram = mixed_trigram(text, labels, language, generated, most)
-    return LineLanguage(trigram, ngram.encode(text, labels), default_credits(language))
+    trigram = mixed_trigram(text, labels, language, listed_words, most)
+    return LineLanguage(trigram, ngram.encode(text, labels), [WORDFREQ_CREDIT])
 
 
 def language(sources: LineSources, labels: list[str], seed: int, default: Language = "ja") -> LineLanguage:

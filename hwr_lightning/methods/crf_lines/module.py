@@ -30,8 +30,9 @@ class CrfTrainConfig(CrfSettings, line_data.LineSources):
 
     defaults_from = "model/crf_lines"
     overlaid_lines: PositiveInt
-    generated: NonNegativeInt
+    listed_words: NonNegativeInt
     ngrams: PositiveInt
+    credits: list[str]
 
 
 class CRFLines(SegmentMethod):
@@ -50,9 +51,9 @@ class CRFLines(SegmentMethod):
         if task.start is not None:
             self._trigram, symbols = start_trigram(task), np.zeros(0, np.int64)
         else:
-            language = line_data.language_of(data, settings, settings.generated, settings.ngrams)
+            language = line_data.language_of(data, settings, settings.listed_words, settings.ngrams)
             self._trigram, symbols = ngram.prune(language.trigram, settings.ngrams), language.symbols
-            self.model.credit(language.credits)
+            self.model.credit([*language.credits, *settings.credits])
         facts = class_facts(data, symbols, settings.random_share)
         self.model.get_buffer("class_facts").copy_(torch.from_numpy(facts))
         self.model.get_buffer("calibration")[0] = 1  # which leaves a posterior as it is
