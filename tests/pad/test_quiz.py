@@ -121,6 +121,17 @@ def test_a_clear_best_candidate_is_checked_and_named(page):
     expect(page.locator("#feedback p")).to_have_text(["If you meant 十:", "Stroke 2 came too late."])
 
 
+def test_the_target_is_typed_and_erased_with_keys_that_leave_the_ink_alone(page):
+    draw(page, CROSS[:1], "touch")
+    target = page.locator("#target")
+    target.press_sequentially("12")
+    target.press("Backspace")
+    target.press("Enter")
+    expect(target).to_have_value("1")
+    expect(page.locator("#pad")).to_be_focused()
+    expect(page.locator("#ink polyline")).to_have_count(1)
+
+
 def test_the_pad_says_when_it_cannot_check(page):
     for target, words in (("☃", "does not know it"), ("十口", "just one character"), ("<img>", "<img> cannot be")):
         page.fill("#target", target)

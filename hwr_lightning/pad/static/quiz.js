@@ -32,7 +32,9 @@ export function onTargetChange(listener) {
     listener();
   };
   $("target").oninput = onChange;
-  $("target").onkeydown = (event) => event.key === "Enter" && !event.isComposing && $("pad").focus();
+  $("target").onkeydown = (event) => {
+    if (event.key === "Enter" && !event.isComposing) $("pad").focus(); // which closes a phone's keyboard
+  };
 }
 
 // Gives each checked stroke's CSS class and caption, and draws the hint. A quiz's marks stay as the ink grows or shrinks.

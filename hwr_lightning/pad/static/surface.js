@@ -3,6 +3,7 @@ import { $, shape } from "./elements.js";
 
 const WIDTH = 1000; // of the pad, in the units of the ink, whatever its size on the screen
 const MARGIN = 10; // below ink that has shrunk to fit
+const CAPTION_GAP = 42;
 export const AREA = [80, 80, 840, 840]; // the writing box: x, y, width, height
 
 let pointer = null; // the one that is drawing: { id, type, stroke, toInk }. A second finger is ignored.
@@ -56,9 +57,17 @@ export function drawInk(strokes, tone, captions) {
   const lines = strokes.map((points, index) =>
     shape("polyline", { points: [points[0], ...points].map(([x, y]) => `${x},${y}`).join(" "), class: tone(points, index) }),
   );
-  const texts = captions.map((caption, index) => shape("text", { x: strokes[index][0][0] - 14, y: strokes[index][0][1] - 8 }, caption));
+  const texts = captions.map((caption, index) => shape("text", captionPlace(strokes[index]), caption));
   $("ink").replaceChildren(...lines, ...texts);
   if (!strokes.length) fit();
+}
+
+// Just before the stroke's start, so that two strokes from one corner have their captions apart.
+function captionPlace(points) {
+  const [x, y] = points[0];
+  const [towardsX, towardsY] = points.find(([nextX, nextY]) => Math.hypot(nextX - x, nextY - y) > CAPTION_GAP) ?? [x + 1, y];
+  const step = CAPTION_GAP / Math.hypot(towardsX - x, towardsY - y);
+  return { x: x - step * (towardsX - x), y: y - step * (towardsY - y) };
 }
 
 // Shows a stroke to be traced, with a dot at its start and an arrowhead at its end. null takes it away.

@@ -106,6 +106,11 @@ def test_one_misshapen_stroke_is_named_alone(teacher, label, index, change, reas
     assert teacher.check_order(changed(standard(label), index, change), label).misshapen == [(index, reason)]
 
 
+def test_two_strokes_that_do_not_fit_each_other_are_one_fault(teacher):
+    strokes = [[[30, 40], [70, 40]], [[50, 10], [50, 90]], [[5, 90], [95, 90]]]
+    assert sum("than stroke" in reason for _, reason in teacher.check_order(strokes, "士").misshapen) == 1
+
+
 def test_a_reason_counts_strokes_as_they_were_drawn(teacher):
     check = teacher.check_order(written("力")[::-1], "刀")
     assert check.out_of_order and check.misshapen == [(0, "must not cross stroke 2")]

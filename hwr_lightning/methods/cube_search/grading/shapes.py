@@ -16,7 +16,7 @@ from hwr_lightning.methods.cube_search.grading.geometry import (
 from hwr_lightning.methods.cube_search.grading.measures import TOUCHING, Measure, departures, measure
 from hwr_lightning.methods.cube_search.grading.reasons import reason
 
-# In standard deviations. Each limit fails about one rightly written character in three hundred.
+# In standard deviations. docs/learners.md gives how much real ink they pass.
 _LIMITS = {
     "place": 4.0,
     "drift": 4.8,
@@ -61,7 +61,7 @@ def judge(
     """
     ink = _with_dots_for_taps(scaled_onto(ink, form), form)
     measures = measure(form, np.array([ink, *look_alikes.values()]))
-    faults = dict(_beyond_limits(ink, form, measures, numbers, tolerance))
+    faults = dict(_beyond_limits(ink, form, measures, numbers, tolerance))  # by the measure and its item
     evidence = {name: _evidence(name, values) for name, (values, _, _) in measures.items()}
     totals = np.concatenate(list(evidence.values()), 1).sum(1) * _has_another_shape(measures)
     looks_like = None
@@ -69,9 +69,8 @@ def judge(
         rival = int(totals.argmax())
         looks_like = list(look_alikes)[rival]
         telling = _heaviest({name: items[rival] * _PLAIN_TO_SEE.get(name, 1) for name, items in evidence.items()})
-        stroke, words = _blame(telling, measures, numbers, either=("crossing",))
-        faults[stroke] = words
-    return sorted(Misshapen(int(numbers[stroke]), words) for stroke, words in faults.items()), looks_like
+        faults[telling.name, telling.item] = _blame(telling, measures, numbers, either=("crossing",))
+    return sorted(Misshapen(int(numbers[stroke]), words) for stroke, words in dict(faults.values()).items()), looks_like
 
 
 def _with_dots_for_taps(ink: np.ndarray, form: np.ndarray) -> np.ndarray:
@@ -84,7 +83,7 @@ def _with_dots_for_taps(ink: np.ndarray, form: np.ndarray) -> np.ndarray:
 
 def _beyond_limits(
     ink: np.ndarray, form: np.ndarray, measures: dict[str, Measure], numbers: np.ndarray, tolerance: float
-) -> Iterator[tuple[int, str]]:
+) -> Iterator[tuple[tuple[str, int], tuple[int, str]]]:
     """The worst stroke is put right before the others are judged again, or they would be blamed for its fault."""
     is_mended, untidiness = np.zeros(len(form), bool), _untidiness(measures)
     while not is_mended.all():
@@ -96,7 +95,7 @@ def _beyond_limits(
         if worst.weight <= tolerance:
             return
         stroke, words = _blame(worst, measures, numbers, either=("crossing", "ratio"))
-        yield stroke, words
+        yield (worst.name, worst.item), (stroke, words)
         is_mended[stroke] = True
         ink = fitted_onto(ink, form)
         ink[stroke] = expected_from_neighbours(form, ink)[stroke]
