@@ -13,10 +13,14 @@ from benchmarks.accuracy import (
     exact,
     examples,
     hints,
+    keyboards,
     language,
+    learners,
     line_trainings,
     lines,
+    notebooks,
     pages,
+    ready_made,
     unipen,
 )
 from benchmarks.harness.bench import Bench
@@ -25,10 +29,16 @@ from benchmarks.papers import adaptation, combiner, correction, sequence_models,
 from benchmarks.speed import browser, costs, gpu, networks, serving, shipping
 from benchmarks.speed import latency as speed
 from hwr_lightning import HwrError
+from hwr_lightning.pretrained import find_model
 
 SECTIONS = {
     section.__name__: section
     for section in (
+        ready_made.notes,
+        ready_made.short_lines,
+        ready_made.ready_made_speed,
+        ready_made.fusion,
+        keyboards.keyboards,
         exact.exact,
         hints.hints,
         characters.methods,
@@ -45,6 +55,7 @@ SECTIONS = {
         examples.examples,
         stroke_matching.searches,
         stroke_matching.writers,
+        learners.learners,
         sequence_models.hmm,
         correction.heads,
         correction.combiner,
@@ -54,7 +65,10 @@ SECTIONS = {
         lines.line_speed,
         codes.codes,
         pages.pages,
+        pages.page_layouts,
         pages.page_speed,
+        notebooks.notebooks,
+        notebooks.notebook_speed,
         line_trainings.chinese_lines,
         line_trainings.line_ablation,
         line_trainings.line_combiners,
@@ -72,13 +86,13 @@ def _named_model(text: str) -> tuple[str, Path]:
     name, _, path = text.partition("=")
     if not (name and path):
         raise argparse.ArgumentTypeError(f"expected NAME=PATH, got {text}")
-    if not Path(path).is_file():
+    if not find_model(path).is_file():
         raise argparse.ArgumentTypeError(f"{path}: no such file")
-    return name, Path(path)
+    return name, find_model(path)
 
 
 def main() -> int:
-    listing = "\n".join(f"  {name:<15} {section.__doc__}" for name, section in SECTIONS.items())
+    listing = "\n".join(f"  {name:<17} {section.__doc__}" for name, section in SECTIONS.items())
     parser = argparse.ArgumentParser(
         "scripts/benchmark",
         description="Measure the project. Run it on an otherwise idle machine.",
