@@ -172,7 +172,13 @@ def test_a_fraction_is_set_aside_and_its_line_stays_whole(rng):
 
 @pytest.mark.parametrize(
     ("formula", "confidence", "stays"),
-    [("a=ZRSmA", 0.4, False), ("aニ2RsinA", 0.8, False), ("a=2RsinA", 0.9, True), ("aニ0", 0.8, True)],
+    [
+        ("a=ZRSmA", 0.4, False),
+        ("aニ2RsinA", 0.8, False),
+        ("a=2RsinA", 0.9, True),
+        ("aニ0", 0.8, True),
+        ("たニかまがは", 0.2, True),
+    ],
 )
 def test_a_misread_equation_is_set_aside_and_the_words_are_read_again(formula, confidence, stays):
     sides = [np.array([[x, -0.5], [x + 0.8, 0.5]]) for x in range(len(formula) + 4)]

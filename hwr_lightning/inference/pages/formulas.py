@@ -104,14 +104,21 @@ def misread_formulas(line: Line, page: Frame) -> set[int]:
             stretch = stretch[1:]
         written = [character for character in stretch if character.strokes]
         own = sorted({stroke for character in written for stroke in character.strokes})
-        faults = sum(character.confidence < SURE or bool(KANA_OR_HAN.match(character.label)) for character in written)
-        is_algebra = any(_LETTER.match(character.label) for character in written)
-        forgiven = (len(written) < _SHORT_FORMULA) + 2 * (not is_algebra)
-        if faults <= forgiven:
+        if not _is_garbled_algebra(written):
             continue
         if any(character.label in _RELATIONS for character in written) or _has_equals_sign(page.take(np.array(own))):
             strokes.update(own)
     return strokes
+
+
+def _is_garbled_algebra(characters: list[LineCharacter]) -> bool:
+    """Whether they are mostly letters and digits, and too many of them look misread. Unsure kana are still text."""
+    labels = [character.label for character in characters]
+    symbols = sum(bool(ALPHANUMERIC.match(label)) for label in labels)
+    kana_and_kanji = sum(bool(KANA_OR_HAN.match(label)) and label not in _LIKE_SIGNS for label in labels)
+    faults = sum(character.confidence < SURE or bool(KANA_OR_HAN.match(character.label)) for character in characters)
+    forgiven = (len(labels) < _SHORT_FORMULA) + (0 if any(map(_LETTER.match, labels)) else 2)
+    return symbols >= max(kana_and_kanji, 1) and faults > forgiven
 
 
 def _in_words(characters: list[LineCharacter]) -> np.ndarray:

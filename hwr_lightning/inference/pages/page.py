@@ -61,7 +61,8 @@ def read_page(strokes: Strokes, read_line: ReadLine, direction: Direction | None
             furigana += [len(lines)] * line.is_furigana
             lines.append(reader.read(line._replace(strokes=rest), layout.direction, not lines))
     text = "\n".join(line.text for line in lines)
-    set_aside = sorted(layout.drawings + formulas + layout.scratched_out)
+    in_text = {stroke for line in lines for character in line.characters for stroke in character.strokes}
+    set_aside = [stroke for stroke in range(len(frame)) if stroke not in in_text]
     return Page(text, lines, layout.direction, set_aside, sorted(formulas), layout.scratched_out, furigana)
 
 

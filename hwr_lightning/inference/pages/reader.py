@@ -36,7 +36,7 @@ class PageReader:
         ink = _levelled(take_strokes(self._ink, np.array([*line.strokes, *line.cancelled])), line.tilt)
         if line.cancelled:
             ink = _closed_up(ink, len(line.strokes), vertical)
-        parts = []
+        parts: list[Line] = []
         for strokes in _within_limit(ink, vertical):
             part = take_strokes(ink, strokes)
             if vertical:

@@ -17,7 +17,7 @@ from hwr_lightning.inference.pages.runs import Piece
 from hwr_lightning.inference.pages.sizes import local_sizes
 
 _OWN_SLOPE = 5  # heights; a shorter line has the slope of the page
-_SLIGHT_SLOPE = 0.04
+_SLIGHT_SLOPE = 0.12
 _LARGEST_TAP = 0.3
 
 
@@ -66,6 +66,7 @@ class Text:
 
     def own_slope(self, line: Piece) -> float:
         """What is left of it after the page was levelled."""
-        if line.length < _OWN_SLOPE * line.height or abs(np.diff(line.levels)) < _SLIGHT_SLOPE * line.length:
+        if line.length < _OWN_SLOPE * line.height or abs(np.diff(line.levels)) < _SLIGHT_SLOPE / 3 * line.length:
             return 0.0
-        return line_slope(self.frame.take(line.strokes).mapped(np.eye(2) / line.height))
+        slope = line_slope(self.frame.take(line.strokes).mapped(np.eye(2) / line.height))
+        return slope if abs(slope) > _SLIGHT_SLOPE else 0.0
