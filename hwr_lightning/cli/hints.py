@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from hwr_lightning.inference.evaluation.lines import TextOptions
     from hwr_lightning.ink.sample import Area, Sample
 
-_CHARACTER_FLAGS = ("area", "min_probability", "check_order")
+_CHARACTER_FLAGS = ("area", "min_probability", "check_order", "complete")
 
 
 def add_hints(parser: argparse.ArgumentParser) -> None:

@@ -8,6 +8,7 @@ examples:
   hwr predict runs/text_lines/model.hwr letter.jsonl --page
   hwr predict zh notes.pdf --page --pdf searchable.pdf
   hwr predict runs/cube_search/model.hwr homework.jsonl --check-order --picture feedback.png
+  hwr predict runs/cube_search/model.hwr unfinished.jsonl --complete
 """
 
 import argparse
@@ -56,6 +57,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--check-order", action="store_true", help="check the strokes against the label, or the best answer"
     )
+    parser.add_argument("--partial", action="store_true", help="for --check-order: the strokes are only a beginning")
+    parser.add_argument(
+        "--tolerance", type=float, metavar="T", help="for --check-order: above 1 is kinder to shapes, below 1 stricter"
+    )
+    parser.add_argument("--complete", action="store_true", help="list the characters that begin with the strokes")
     parser.add_argument("--picture", metavar="PNG", help="draw what --check-order finds")
     parser.add_argument("--pdf", metavar="OUT", help="with --page, also write the pages as a searchable PDF")
     parser.add_argument(
@@ -72,6 +78,10 @@ def run(args: argparse.Namespace) -> None:
 
     if args.picture and not args.check_order:
         raise ConfigError("--picture draws what --check-order finds; add that")
+    if not args.check_order and (args.partial or args.tolerance is not None):
+        raise ConfigError(f"{'--partial' if args.partial else '--tolerance'} is for --check-order; add that")
+    if args.complete and (args.only or args.context):
+        raise ConfigError(f"{'--only' if args.only else '--context'} does not go with --complete")
     if not args.page and (args.pdf or args.workers):
         raise ConfigError(f"{'--pdf' if args.pdf else '--workers'} is for pages; add --page")
     if options := text_options(args):
@@ -154,6 +164,11 @@ def _is_searchable_pdf(path: Path) -> bool:
 def _answers(
     recognizer: "Recognizer", ink: Iterator["Sample"], args: argparse.Namespace, least: float
 ) -> Iterator[tuple["Sample", list["Candidate"]]]:
+    if args.complete:
+        for sample in ink:
+            found = recognizer.complete(sample, args.top)
+            yield sample, found[:1] + [candidate for candidate in found[1:] if candidate.probability >= least]
+        return
     while group := list(islice(ink, _GROUP)):
         contexts, areas = [sample.context for sample in group], [sample.area for sample in group]
         answers = recognizer.recognize_batch(
@@ -180,7 +195,10 @@ def _characters(recognizer: "Recognizer", ink: Iterator["Sample"], args: argpars
         lines = [f"{number}{truth}: " + "  ".join(f"{c.label} {c.probability:.1%}" for c in candidates)]
         if args.check_order:
             try:
-                check = recognizer.check_order(sample.strokes, sample.label or candidates[0].label)
+                if not sample.label and (args.partial or args.complete):
+                    raise InkError("a beginning needs a label to be checked against")
+                label, tolerance = sample.label or candidates[0].label, 1 if args.tolerance is None else args.tolerance
+                check = recognizer.check_order(sample, label, args.partial, sample.area, tolerance)
             except InkError as error:
                 if not args.skip_bad:
                     raise InkError(f"{sample.origin}: {error}; --skip-bad goes on") from None
