@@ -4,9 +4,10 @@ defaults:
   - _self_
 
 classes: ja
-text_samples: 130000
+letter_samples: 480
+text_samples: 90000
 text_power: 0.5
 text: ${oc.select:model.text,null}
 fonts: [yomogi, zen-kurenaido]
 font_share: 0.12
-style: {quick: 0.4, untaught: 0.3}
+style: {quick: 0.35, untaught: 0.3}

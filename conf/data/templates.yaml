@@ -6,6 +6,7 @@ defaults:
 _target_: hwr_lightning.TemplateData
 classes: default        # default, jis1, all, another set in docs/data.md, a file, a string of characters, or a list
 samples_per_class: 200  # in each epoch
+letter_samples: 0       # further samples in each epoch of each kana, letter and digit
 val_samples: 13000
 val_writers: 101
 text_samples: 0         # further samples in each epoch, shared among the classes by their frequency in running text

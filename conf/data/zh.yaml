@@ -4,7 +4,8 @@ defaults:
   - _self_
 
 classes: zh
-text_samples: 190000
+letter_samples: 250
+text_samples: 225000
 text_power: 0.5
 text: ${oc.select:model.text,null}
 fonts: [long-cang, zhi-mang-xing, ma-shan-zheng]

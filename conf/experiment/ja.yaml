@@ -17,7 +17,7 @@ parts:
     model:
       optimizer: {lr: 0.004}
     data:
-      samples_per_class: 12
+      samples_per_class: 10
       allograph_weight: 16.0
     trainer:
       max_epochs: 3

@@ -12,7 +12,7 @@ model:
     - "DRCD's passages from Wikipedia, Delta Research Center, CC BY-SA 3.0"
     - "KdConv, Hao Zhou and others, Apache-2.0"
     - "Dive into Deep Learning, Zhang, Lipton, Li and Smola, Apache-2.0"
-    - "notes from EloonWu/USTC-Course-Resource, MIT, and from TonyCrane/note, CC BY 4.0"
+    - "notes from EloonWu/USTC-Course-Resource, MIT"
   wide_punctuation: true
 
 parts:
@@ -20,7 +20,7 @@ parts:
     model:
       optimizer: {lr: 0.004}
     data:
-      samples_per_class: 7
+      samples_per_class: 10
       allograph_weight: 16.0
     trainer:
       max_epochs: 3

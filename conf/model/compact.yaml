@@ -13,6 +13,9 @@ optimizer:
   schedule: linear      # constant, linear, cosine
   warmup: 0.03          # fraction of the run
 start: null             # the file of a residual network to start from; its classes may differ
+imprint: 12             # with `start`: samples of each class, from which its output weights are set first
+output_rate: 1.0        # times the learning rate, for the output layer
+balanced: false         # take the classes' numbers of samples out of their scores, so that only the prior favours any
 wrong_cuts: 0.0         # for a line reader: runs of strokes that are no character, as a fraction of the samples
 tune: classes           # with init_from: only the output weights of the classes in the new ink, or `all`
 anchor: 0.002           # for tune=classes: the penalty that keeps those weights near their old values

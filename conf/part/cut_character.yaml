@@ -7,6 +7,8 @@ defaults:
 file: null            # any character model, in place of training this one
 model:
   residual_units: 256
+  balanced: true
+  output_rate: 0.4
   wrong_cuts: 0.14
   label_smoothing: 0.0
   optimizer: {name: muon, lr: 0.01, weight_decay: 0.1, warmup: 0.02}

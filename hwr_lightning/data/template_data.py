@@ -15,6 +15,7 @@ from hwr_lightning.data.transcripts import spelt_with, transcribed
 from hwr_lightning.errors import ConfigError, abridge
 from hwr_lightning.formats.reading import read_ink
 from hwr_lightning.language.default import default_credits, default_frequencies
+from hwr_lightning.synthesis.templates import FIRST_KANJI
 from hwr_lightning.synthesis.writers import WRITERS, Cohort, WriterPool
 
 _SIMPLE = 8  # a character with fewer strokes counts as simple
@@ -27,6 +28,7 @@ class TemplateSettings(DataSettings):
     samples_per_class: PositiveInt
     val_samples: PositiveInt
     val_writers: PositiveInt
+    letter_samples: NonNegativeInt
     text_samples: NonNegativeInt
     text_power: float = Field(gt=0, le=1)
     text: str | None
@@ -58,6 +60,8 @@ class TemplateData(InkData):
         handwritten = np.array([len(self.handwritten(label)) if label in available else 0 for label in self.labels])
         weights = np.maximum(weights, wanted * (1 + _PER_ALLOGRAPH * handwritten).clip(1, settings.allograph_weight))
         counts = (weights * settings.samples_per_class).round().astype(int) + self._text_counts(wanted)
+        is_letter = wanted & [label < FIRST_KANJI and (label.isalpha() or label.isdecimal()) for label in self.labels]
+        counts += settings.letter_samples * is_letter
         self.train = SyntheticInk(book, counts, writers)
         if settings.own_lines:
             self.train = Joined([self.train, self._own_characters(settings.own_lines)])

@@ -20,6 +20,7 @@ from hwr_lightning.data.loading import Batch
 from hwr_lightning.data.module import InkData
 from hwr_lightning.errors import ConfigError
 from hwr_lightning.features.featurizer import Featurizer
+from hwr_lightning.methods.compact.imprinting import imprint
 from hwr_lightning.methods.compact.model import IntegerNetwork, IntegerNetworkSettings
 from hwr_lightning.methods.compact.quantization import dequantize_network, quantize_output, quantize_trunk
 from hwr_lightning.methods.networks import Network, NetworkSettings
@@ -41,6 +42,9 @@ class DistillationTrainConfig(IntegerNetworkSettings):
     candidates: PositiveInt
     label_smoothing: float = Field(ge=0, lt=1)
     start: str | None
+    imprint: int = Field(ge=2)
+    output_rate: PositiveFloat
+    balanced: bool
     wrong_cuts: Fraction
     tune: Literal["classes", "all"]
     anchor: NonNegativeFloat
@@ -66,11 +70,11 @@ class Compact(GradientMethod):
     model_type = IntegerNetwork
     experiment = "compact"
     builds_from_ink = True
-    learns_frequencies = True
     model: IntegerNetwork
     calibration_maps: Tensor
     start_weights: Tensor
     tuned: Tensor
+    log_counts: Tensor
     settings: DistillationTrainConfig
     _student_has_moved = False
     _teachers: Sequence[Scorer] = ()  # in a sequence, so that checkpoints leave the teacher out
@@ -91,6 +95,8 @@ class Compact(GradientMethod):
         chosen = np.random.default_rng(data.seed).permutation(len(data.train))[:_CALIBRATION_SAMPLES]
         maps = self.student.prepare(data.train.ink(np.sort(chosen)))["direction_maps"]
         self.register_buffer("calibration_maps", maps, persistent=False)
+        counts = torch.from_numpy(np.bincount(data.train.targets, minlength=len(data.labels))).clamp_min(1)
+        self.register_buffer("log_counts", (counts / counts.median()).log() * self.settings.balanced, persistent=False)
         self.no_character = self._class_of_wrong_cuts() if self.settings.wrong_cuts else None
         self._quantize()
 
@@ -103,6 +109,10 @@ class Compact(GradientMethod):
         layer.bias.copy_(scores.logsumexp(1).quantile(_WRONG_AT_FIRST))
         self.student.train()
         return layer
+
+    @property
+    def learns_frequencies(self) -> bool:  # type: ignore[override]
+        return not self.settings.balanced
 
     @property
     def features(self) -> Featurizer:
@@ -119,7 +129,7 @@ class Compact(GradientMethod):
         self.student.backbone.requires_grad_(not self._classes_only)
 
     def _start_from_file(self, path: str) -> None:
-        """A class that the network lacks keeps its untrained weights."""
+        """Its classes may differ from the student's."""
         network = model_and_prior(path, "model.start")[0]
         if not isinstance(network, Network) or _layout(network, "backbone") != _layout(self.student, "backbone"):
             raise ConfigError(f"model.start: {path} is no residual network with the student's features and shape")
@@ -129,6 +139,7 @@ class Compact(GradientMethod):
         rows, sources = torch.tensor(shared, dtype=torch.long).reshape(-1, 2).T
         self.student.output.weight.data[rows] = network.output.weight.data[sources]
         self.model.credit(network.credits)
+        imprint(self.student, self.data.train, self.settings.imprint)
 
     def _start_from_teachers_network(self) -> None:
         """If the teacher holds a network of the student's own shape, the student need only learn the difference."""
@@ -151,6 +162,14 @@ class Compact(GradientMethod):
         layers = nn.ModuleList(filter(None, [self.student, self.no_character]))
         return (parameter for parameter in layers.parameters() if parameter.requires_grad)
 
+    def parameter_groups(self) -> list[dict[str, Any]]:
+        matrices, vectors = super().parameter_groups()
+        if self.settings.output_rate == 1 or self.fine_tuning:
+            return [matrices, vectors]
+        output = self.student.output.weight
+        hidden = [weight for weight in matrices["params"] if weight is not output]
+        return [{"params": hidden}, vectors, {"params": [output], "scale": self.settings.output_rate}]
+
     @property
     def optimizer_settings(self) -> OptimizerSettings:
         own = self.settings.optimizer
@@ -169,11 +188,12 @@ class Compact(GradientMethod):
     def losses(self, batch: Batch) -> Tensor:
         settings = self.settings
         if self.no_character is None:
-            logits = scores = self.student(batch.inputs)
+            scores = self.student(batch.inputs)
+            logits = scores + self.log_counts
         else:
             embedded = self.student.backbone(batch.inputs)
             scores = self.student.output(embedded).float()
-            logits = torch.cat([scores, self.no_character(embedded).float()], 1)
+            logits = torch.cat([scores + self.log_counts, self.no_character(embedded).float()], 1)
         smoothing = 0.0 if self._classes_only else settings.label_smoothing
         losses = functional.cross_entropy(logits, batch.targets, reduction="none", label_smoothing=smoothing)
         if self._teachers:

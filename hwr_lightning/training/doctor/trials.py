@@ -64,8 +64,10 @@ TRIALS = {
         reads_lines=True,
     ),
     "crf_lines": Trial(
-        "model.composed_lines=60 model.overlaid_lines=20 model.tuning_lines=12 data.style.strength=1",
-        {"character": "mqdf"},
+        f"{_MILD_INK} model.composed_lines=60 model.overlaid_lines=20 model.tuning_lines=12 "
+        "parts.character.model.residual_widths=[12] parts.character.model.residual_units=24 "
+        "parts.character.data.samples_per_class=100 parts.character.data.simple_weight=1 "
+        "parts.character.data.batch_size=50 parts.character.data.val_samples=150 parts.character.trainer.max_epochs=3",
         reads_lines=True,
     ),
     "ctc_lines": Trial(
