@@ -24,7 +24,7 @@ def export_web(model: Scorer, folder: Path, overwrite: bool = False) -> None:
         folders = {
             ".": {"index.html": _page(model).encode()},
             "pad": static_files(without="served.js"),
-            "runtime": {path.name: path.read_bytes() for path in RUNTIME.iterdir() if path.suffix == ".js"},
+            "runtime": {str(path.relative_to(RUNTIME)): path.read_bytes() for path in RUNTIME.rglob("*.js")},
             "onnxruntime": onnxruntime_web.load_files(),
         }
         for subfolder, files in folders.items():

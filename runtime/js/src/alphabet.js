@@ -1,5 +1,6 @@
 // From text to a model's classes.
 import { ConfigError, shown } from "./errors.js";
+import { Dictionary } from "./segments/words.js";
 
 /**
  * The trigram's symbols for the last two characters of a text.
@@ -9,6 +10,8 @@ import { ConfigError, shown } from "./errors.js";
 export class Alphabet {
   /** @type {Map<string, number>} */
   #numbers;
+  /** @type {{ words: string[], dictionary: Dictionary | null }} */
+  #last = { words: [], dictionary: null };
 
   /**
    * @param {readonly string[]} labels
@@ -33,7 +36,7 @@ export class Alphabet {
   }
 
   /**
-   * The classes that `only` names, in rising order.
+   * The classes that `only` names, in rising order. What is no class could not have been answered, so it is left out.
    * @param {Iterable<string>} only
    */
   allowed(only) {
@@ -41,11 +44,27 @@ export class Alphabet {
       throw new ConfigError(`only must be text or a list of labels, not ${shown(only)}`);
     }
     const needsSplitting = typeof only === "string" && /[ﾞﾟ\u3099\u309a]/u.test(only);
-    const labels = needsSplitting ? this.#split(only) : [...only];
-    const unknown = labels.filter((label) => !this.#numbers.has(label));
-    if (unknown.length) throw new ConfigError(`only: the model does not know ${unknown.slice(0, 12).join(" ")}`);
+    const labels = needsSplitting ? this.#split(only) : Array.from(only, String);
     if (!labels.length) throw new ConfigError("only: it names no label");
-    return [...new Set(labels.map((label) => this.#numbers.get(label) ?? this.edge))].sort((a, b) => a - b);
+    const known = labels.flatMap((label) => this.#numbers.get(label) ?? []);
+    if (!known.length) {
+      throw new ConfigError(`only: the model does not know ${labels.slice(0, 12).join(" ").slice(0, 80)}`);
+    }
+    return [...new Set(known)].sort((a, b) => a - b);
+  }
+
+  /**
+   * A keyboard passes the same words each time, so the last are kept. One that cannot be read is left out.
+   * @param {string[]} words
+   */
+  dictionary(words) {
+    if (words.length !== this.#last.words.length || words.some((word, n) => word !== this.#last.words[n])) {
+      const pieces = words.map((word) => this.#split(word.replace(/\s/gu, "")));
+      const spelt = pieces.map((own) => own.map((piece) => this.#numbers.get(piece) ?? this.edge));
+      const readable = spelt.filter((word) => word.length && !word.includes(this.edge));
+      this.#last = { words, dictionary: readable.length ? new Dictionary(readable) : null };
+    }
+    return this.#last.dictionary;
   }
 
   /**

@@ -34,7 +34,7 @@ export class BeamSearch {
     this.languageWeight = tables.number("language_weight");
     this.sharpness = tables.number("sharpness");
     this.bonuses = tables.array("bonuses", tables.classes);
-    this.trigram = new Trigram(tables);
+    this.trigram = Trigram.of(tables);
   }
 
   /**

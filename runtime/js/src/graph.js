@@ -19,6 +19,22 @@ function inTurn(task) {
 /** @param {number[]} values */
 const integers = (values) => new ort.Tensor("int64", BigInt64Array.from(values, BigInt), [values.length]);
 
+/** @typedef {Pick<import("./ink.js").Ink, "points" | "lengths">} Sample */
+
+/** @typedef {{ asked?: number[], vertical?: boolean }} Request `asked`: the classes of `asked_logits`. */
+
+/**
+ * @param {Sample} ink
+ * @param {Request} request
+ */
+function feedsOf({ points, lengths }, { asked = [], vertical }) {
+  return {
+    points: new ort.Tensor("float32", points, [points.length / 2, 2]),
+    stroke_lengths: integers([...lengths, ...asked.map((number) => -1 - number)]),
+    ...(vertical === undefined ? {} : { vertical: integers([Number(vertical)]) }),
+  };
+}
+
 export class Graph {
   /** @type {ort.InferenceSession | null} */
   #session = null;
@@ -41,21 +57,35 @@ export class Graph {
   /**
    * @template {string} Output
    * @param {Output[]} outputs
-   * @param {import("./ink.js").Ink} ink
-   * @param {{ asked?: number[], vertical?: boolean }} request `asked`: the classes of `asked_logits`.
-   * @returns {Promise<Record<Output, Float32Array>>}
+   * @param {Sample} ink
+   * @param {Request} request
    */
-  async run(outputs, ink, { asked = [], vertical }) {
+  async run(outputs, ink, request) {
+    const [results] = await this.runEach(outputs, [ink], request);
+    return results;
+  }
+
+  /**
+   * They all run in one turn, so that a `release` waits for the last.
+   * @template {string} Output
+   * @param {Output[]} outputs
+   * @param {Sample[]} inks
+   * @param {Request} request
+   * @returns {Promise<Record<Output, Float32Array>[]>}
+   */
+  async runEach(outputs, inks, request) {
     const session = this.#session;
     if (!session) throw new ModelError(`${this.name}: the recogniser was released`);
-    const feeds = {
-      points: new ort.Tensor("float32", ink.points, [ink.points.length / 2, 2]),
-      stroke_lengths: integers([...ink.lengths, ...asked.map((number) => -1 - number)]),
-      ...(vertical === undefined ? {} : { vertical: integers([Number(vertical)]) }),
+    const runAll = async () => {
+      const answers = [];
+      for (const ink of inks) {
+        const results = await session.run(feedsOf(ink, request), outputs);
+        answers.push(Object.fromEntries(outputs.map((name) => [name, results[name].data])));
+      }
+      return answers;
     };
     try {
-      const results = await inTurn(() => session.run(feeds, outputs));
-      return /** @type {any} */ (Object.fromEntries(outputs.map((name) => [name, results[name].data])));
+      return /** @type {any} */ (await inTurn(runAll));
     } catch (error) {
       throw new ModelError(`${this.name}: ONNX Runtime cannot run it: ${reason(error)}`, { cause: error });
     }

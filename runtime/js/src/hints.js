@@ -32,7 +32,7 @@ export class ContextHint {
     this.weight = tables.number("context_weight");
     this.trust = tables.number("context_trust");
     this.logFrequencies = tables.array("log_frequencies", tables.classes);
-    this.trigram = new Trigram(tables);
+    this.trigram = Trigram.of(tables);
   }
 
   /**

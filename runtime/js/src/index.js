@@ -1,6 +1,7 @@
 export { ConfigError, HwrError, InkError, ModelError } from "./errors.js";
 export { Recognizer } from "./recognizer.js";
 
+/** @typedef {import("./ink.js").Point} Point */
 /** @typedef {import("./ink.js").Strokes} Strokes */
 /** @typedef {import("./ink.js").Area} Area */
 /** @typedef {import("./model-source.js").ModelSource} ModelSource */

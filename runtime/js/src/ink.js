@@ -2,12 +2,15 @@
 import { InkError, shown } from "./errors.js";
 
 const MAX_STROKES = 10_000;
+const MAX_LINE_STROKES = 3000;
 const MAX_POINTS = 1_000_000;
 
 /**
- * Each stroke lists its points as [x, y] or [x, y, time]. y points down; units and origin are free.
- * @typedef {ReadonlyArray<ReadonlyArray<ArrayLike<number>>>} Strokes
+ * [x, y], [x, y, time] or { x, y, t }. y points down; units and origin are free.
+ * @typedef {ArrayLike<number> | { readonly x: number, readonly y: number, readonly t?: number }} Point
  */
+
+/** @typedef {ReadonlyArray<ReadonlyArray<Point>>} Strokes */
 
 /**
  * The box given to write one character in, in the ink's units.
@@ -19,7 +22,7 @@ export class Ink {
   /** @param {Strokes} strokes */
   constructor(strokes) {
     checkStrokes(strokes);
-    const points = strokes.flat();
+    const points = strokes.flat().map(listed);
     this.lengths = strokes.map((stroke) => stroke.length);
     this.origin = [points[0][0], points[0][1]];
 
@@ -81,14 +84,29 @@ function checkStrokes(strokes) {
   }
 }
 
-/** @param {unknown} point */
-function faultOfPoint(point) {
+/**
+ * An object's x and y as a list. Anything else stays as it is.
+ * @param {any} point
+ * @returns {number[]}
+ */
+function listed(point) {
+  return point?.x === undefined ? point : [point.x, point.y];
+}
+
+/** @param {unknown} given */
+function faultOfPoint(given) {
+  const point = listed(given);
   const hasLength = isList(point) && (point.length === 2 || point.length === 3);
   if (!(hasLength && point.every((value) => typeof value === "number"))) {
-    return `expected the numbers [x, y] or [x, y, time], got ${shown(point)}`;
+    return `expected the numbers [x, y] or [x, y, time], got ${shown(given)}`;
   }
   const isFinitePoint = Number.isFinite(point[0]) && Number.isFinite(point[1]);
   return isFinitePoint ? null : `[${point[0]}, ${point[1]}] is not a finite position`;
+}
+
+/** @param {Ink} ink */
+export function checkLineLimit(ink) {
+  checkLimit(ink.lengths.length, "strokes", MAX_LINE_STROKES, "line");
 }
 
 /**
@@ -97,7 +115,7 @@ function faultOfPoint(point) {
  * @param {number} limit
  * @param {string} whole
  */
-export function checkLimit(count, things, limit, whole) {
+function checkLimit(count, things, limit, whole) {
   if (count > limit) {
     const [found, most] = [count, limit].map((number) => number.toLocaleString("en"));
     throw new InkError(`${found} ${things}; the limit for one ${whole} is ${most}`);

@@ -2,12 +2,11 @@
 import { emissions } from "./alignment.js";
 import { BeamSearch } from "./beam-search.js";
 import { explain } from "./confidence.js";
-import { checkLimit } from "./ink.js";
-import { bounds, range, softmax } from "./numeric.js";
-import { joinVoicingMarks, Spacing } from "./spelling.js";
+import { checkLineLimit } from "./ink.js";
+import { bounds, range } from "./numeric.js";
+import { asLine, joinVoicingMarks, Spacing } from "./spelling.js";
 import { InOrderCutter, readCutCosts, StrokeCutter } from "./stroke-cuts.js";
 
-const MAX_LINE_STROKES = 3000;
 const FIRST_FRAME = 0.5; // its place along the strip, in windows
 
 /**
@@ -48,42 +47,29 @@ export class LineReader {
 
   /**
    * @param {import("./ink.js").Ink} ink
-   * @param {import("./options.js").Query} query
-   * @param {boolean} vertical
+   * @param {import("./options.js").LineQuery} query
    * @returns {Promise<Line>}
    */
-  async read(ink, query, vertical) {
-    checkLimit(ink.lengths.length, "strokes", MAX_LINE_STROKES, "line");
+  async read(ink, { topK, allowed, history, priorWeight, vertical }) {
+    checkLineLimit(ink);
     const outputs = await this.graph.run(["log_probabilities", "kept", "along"], ink, { vertical });
-    const frames = this.#frames(outputs.log_probabilities, query.allowed);
-    const history = query.history ?? [this.labels.length, this.labels.length];
-    const allowed = query.allowed ?? this.labels;
-    const search = this.search.withPriorWeight(query.priorWeight ?? 1, allowed.length);
+    const frames = this.#frames(outputs.log_probabilities, allowed);
+    const search = this.search.withPriorWeight(priorWeight, (allowed ?? this.labels).length);
     const texts = search.texts(frames, history);
 
     const strokes = keptStrokes(ink, outputs.kept, outputs.along, vertical);
     const cutter = this.cutCosts ? new StrokeCutter(strokes.along, this.cutCosts) : new InOrderCutter(strokes.along);
-    /** @type {Map<string, { characters: LineCharacter[], score: number }>} */
-    const readings = new Map();
-    for (const { classes, score } of texts.slice(0, query.topK + 1)) {
-      if (readings.size === query.topK) break; // the further text is for when two are spelt alike
+    // The further text is for when two are spelt alike.
+    const readings = texts.slice(0, topK + 1).map(({ classes, score }, rank) => {
       const emitted = emissions(frames, classes);
       const runs = cutter.assign(emitted.map(({ middle }) => FIRST_FRAME + this.frameStep * middle));
       const peaks = emitted.map(({ peak }) => frames[peak]);
-      const doubts = readings.size ? [] : explain(search, texts, peaks, history);
-      const unspelt = classes.map((number, n) => this.#character(number, runs[n], doubts[n]));
-      const characters = this.spacing.withSpaces(joinVoicingMarks(unspelt), strokes.spans);
-      const text = characters.map(({ label }) => label).join("");
-      if (!readings.has(text)) readings.set(text, { characters, score });
-    }
-
-    const [[text, best]] = readings;
-    const probabilities = softmax([...readings.values()].map(({ score }) => search.sharpness * score));
-    return {
-      text,
-      characters: best.characters.map((character) => asCaptured(character, strokes.sources)),
-      alternatives: [...readings.keys()].map((text, n) => ({ text, probability: probabilities[n] })),
-    };
+      const doubts = rank ? [] : explain(search, texts, peaks, history);
+      const characters = classes.map((number, n) => this.#character(number, runs[n], doubts[n]));
+      return { characters, score: search.sharpness * score };
+    });
+    const line = asLine(readings, topK, (own) => this.spacing.withSpaces(joinVoicingMarks(own), strokes.spans));
+    return { ...line, characters: line.characters.map((character) => asCaptured(character, strokes.sources)) };
   }
 
   /**

@@ -10,7 +10,7 @@ const HOW_TO_EXPORT = "write one with: hwr export MODEL model.onnx --input ink";
 /**
  * @param {Uint8Array} bytes
  * @param {string} name
- * @returns {{ labels: string[], credits: string[], readsLines: boolean, tables: Tables }}
+ * @returns {{ labels: string[], credits: string[], reads: "character" | "line" | "both", tables: Tables }}
  */
 export function describe(bytes, name) {
   const metadata = readMetadata(bytes);
@@ -25,8 +25,8 @@ export function describe(bytes, name) {
   }
   const entries = parseObject(metadata.get("hwr_tables"));
   const hasLabels = isTextList(labels) && labels.length > 0;
-  if (!(entries && hasLabels && isTextList(credits) && ["character", "line"].includes(reads))) throw damaged;
-  return { labels, credits, readsLines: reads === "line", tables: new Tables(entries, labels.length, name) };
+  if (!(entries && hasLabels && isTextList(credits) && ["character", "line", "both"].includes(reads))) throw damaged;
+  return { labels, credits, reads, tables: new Tables(entries, labels.length, name) };
 }
 
 /** @param {unknown} value */

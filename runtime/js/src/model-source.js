@@ -1,8 +1,12 @@
 // Getting a model file's bytes, in a browser or in Node.
 import { ModelError, reason, shown } from "./errors.js";
+import { readyMadeAddresses } from "./ready-made.js";
+
+/** Node's, if this is Node. Bundlers leave this form alone. */
+const files = /** @type {any} */ (globalThis).process?.getBuiltinModule?.("node:fs/promises");
 
 /**
- * A URL, a path in Node, or the file's content.
+ * "ja" or "zh", a URL, a path in Node, or the file's content.
  * @typedef {string | URL | ArrayBuffer | ArrayBufferView | Blob} ModelSource
  */
 
@@ -14,7 +18,7 @@ export async function readSource(source) {
   if (typeof source === "string" || source instanceof URL) {
     const name = String(source).startsWith("data:") ? "the model" : String(source);
     try {
-      return { name, bytes: await readAddress(source) };
+      return { name, bytes: await readNamed(source) };
     } catch (error) {
       throw new ModelError(`${name}: cannot be read: ${reason(error)}`, { cause: error });
     }
@@ -23,11 +27,20 @@ export async function readSource(source) {
 }
 
 /**
+ * In Node, a file that has the name of a ready-made model wins.
+ * @param {string | URL} name
+ */
+async function readNamed(name) {
+  const [packed, inClone] = readyMadeAddresses(name);
+  if (!packed || (await files?.stat(name).catch(() => null))?.isFile()) return readAddress(name);
+  return readAddress(packed).catch((error) => readAddress(inClone).catch(() => Promise.reject(error)));
+}
+
+/**
  * @param {string | URL} address
  * @returns {Promise<Uint8Array>}
  */
 async function readAddress(address) {
-  const files = /** @type {any} */ (globalThis).process?.getBuiltinModule?.("node:fs/promises"); // bundlers leave it alone
   if (files && !/^(https?|data|blob):/i.test(String(address))) {
     return files.readFile(/^file:/i.test(String(address)) ? new URL(address) : address);
   }

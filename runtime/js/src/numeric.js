@@ -9,6 +9,16 @@ export const range = (count) => Array.from({ length: count }, (_, index) => inde
 export const sum = (values) => values.reduce((total, value) => total + value, 0);
 
 /**
+ * @param {number} value
+ * @param {number} least
+ * @param {number} most
+ */
+export const clip = (value, least, most) => Math.min(Math.max(value, least), most);
+
+/** @param {number[]} values */
+export const upperMedian = (values) => Float64Array.from(values).sort()[values.length >> 1];
+
+/**
  * The least and the greatest.
  * @param {Numbers} values
  * @returns {[number, number]}

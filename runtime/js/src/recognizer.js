@@ -1,28 +1,30 @@
 import { Alphabet } from "./alphabet.js";
 import { CharacterReader } from "./characters.js";
-import { ConfigError, ModelError, shown } from "./errors.js";
+import { ModelError } from "./errors.js";
 import { Graph } from "./graph.js";
 import { checkArea, Ink } from "./ink.js";
 import { LineReader } from "./lines.js";
 import { describe } from "./metadata.js";
 import { readSource } from "./model-source.js";
-import { checkOptions } from "./options.js";
+import { checkLineOptions, checkMinProbability, checkOptions } from "./options.js";
+import { exportedReader } from "./segments/exported.js";
 
 /**
- * Reads characters or, with a line model, lines. Calls may overlap; they are answered in turn.
+ * Reads characters, lines, or both. Calls may overlap; they are answered in turn.
  *
  * @example
- * const recognizer = await Recognizer.load("model.onnx");
+ * const recognizer = await Recognizer.load("ja");
  * const [best] = await recognizer.recognize([[[0, 50], [100, 50]], [[50, 0], [50, 100]]]);
  * best.label; // "十"
  */
 export class Recognizer {
   #graph;
   #alphabet;
-  #reader;
+  #characters;
+  #lines;
 
   /**
-   * Open a file from `hwr export MODEL model.onnx --input ink`. Rejects with a ModelError.
+   * Open "ja" or "zh", or a file from `hwr export MODEL model.onnx --input ink`. Rejects with a ModelError.
    * @param {import("./model-source.js").ModelSource} source
    * @returns {Promise<Recognizer>}
    */
@@ -38,7 +40,7 @@ export class Recognizer {
    * @param {string} name
    * @param {ReturnType<typeof describe>} description
    */
-  constructor(name, { labels, credits, readsLines, tables }) {
+  constructor(name, { labels, credits, reads, tables }) {
     /**
      * Every character that the model can answer.
      * @readonly
@@ -50,29 +52,42 @@ export class Recognizer {
      */
     this.credits = Object.freeze(credits);
     /**
-     * Whether the model answers `recognizeLine`. If not, it answers `recognize`.
+     * Whether the model answers `recognize`.
      * @readonly
      */
-    this.readsLines = readsLines;
+    this.readsCharacters = reads !== "line";
+    /**
+     * Whether the model answers `recognizeLine`.
+     * @readonly
+     */
+    this.readsLines = reads !== "character";
+    /**
+     * Whether `recognizeLine` takes `overlaid` and `words`.
+     * @readonly
+     */
+    this.readsOverlaid = reads === "both";
     this.#graph = new Graph(name);
     this.#alphabet = new Alphabet(labels, tables.aliases());
-    this.#reader = new (readsLines ? LineReader : CharacterReader)(this.#graph, labels, tables);
+    this.#characters = this.readsCharacters ? new CharacterReader(this.#graph, labels, tables) : null;
+    if (reads === "line") this.#lines = new LineReader(this.#graph, labels, tables);
+    if (reads === "both") this.#lines = exportedReader(this.#graph, labels, tables);
   }
 
   /**
    * The likeliest characters, best first. For a scribble, even the best has a low probability.
    * @param {import("./ink.js").Strokes} strokes
-   * @param {import("./options.js").CharacterOptions} [options] `area` is the box that was given to write in.
+   * @param {import("./options.js").CharacterOptions} [options]
    * @returns {Promise<import("./characters.js").Candidate[]>}
    */
   async recognize(strokes, options = {}) {
-    if (!(this.#reader instanceof CharacterReader)) {
+    if (!this.#characters) {
       const advice = "call recognizeLine, or export the run's parts/character/model.hwr";
       throw new ModelError(`${this.#graph.name}: it reads lines, not single characters; ${advice}`);
     }
-    const query = checkOptions(options, "area", this.#alphabet);
-    const area = options.area ?? null;
-    return this.#reader.read(new Ink(strokes), query, area === null ? null : checkArea(area));
+    const query = checkOptions(options, ["area", "minProbability"], this.#alphabet);
+    const [least, area] = [checkMinProbability(options.minProbability ?? 0), options.area ?? null];
+    const candidates = await this.#characters.read(new Ink(strokes), query, area === null ? null : checkArea(area));
+    return candidates.filter(({ probability }, rank) => rank === 0 || probability >= least);
   }
 
   /**
@@ -82,13 +97,14 @@ export class Recognizer {
    * @returns {Promise<import("./lines.js").Line>}
    */
   async recognizeLine(strokes, options = {}) {
-    if (!(this.#reader instanceof LineReader)) {
-      throw new ModelError(`${this.#graph.name}: it reads no lines; export a model of ctc_lines or lstm_ctc`);
+    if (!this.#lines) {
+      throw new ModelError(`${this.#graph.name}: it reads no lines; load ja or zh, or export a line model`);
     }
-    const query = checkOptions(options, "vertical", this.#alphabet);
-    const vertical = options.vertical ?? false;
-    if (typeof vertical !== "boolean") throw new ConfigError(`vertical must be true or false, not ${shown(vertical)}`);
-    return this.#reader.read(new Ink(strokes), query, vertical);
+    const [query, ink] = [checkLineOptions(options, this.#alphabet), new Ink(strokes)];
+    if (!this.readsOverlaid && (query.overlaid || query.hasWords)) {
+      throw new ModelError(`${this.#graph.name}: only ja, zh and other models of crf_lines take words and overlaid`);
+    }
+    return this.#lines.read(ink, query);
   }
 
   /** Free the model's memory, which garbage collection does not reach. */

@@ -1,12 +1,41 @@
-// Finishing a line's text: voicing marks join their kana, and a gap far wider than the others becomes a space.
-import { bounds, range } from "./numeric.js";
+// From a model's readings to the answer for a line: voicing marks, spaces and wide punctuation.
+import { bounds, range, softmax } from "./numeric.js";
 
 /** @typedef {import("./lines.js").LineCharacter} LineCharacter */
 
+/**
+ * One text that a line could be, without spaces. Only the best needs true confidences and alternatives.
+ * @typedef {{ characters: LineCharacter[], score: number }} Reading
+ */
+
+const WIDE_FORMS = new Map([...",?!:;()"].map((sign, place) => [sign, "，？！：；（）"[place]]));
+const FIRST_HANZI = "\u3400";
 const COMBINING_FORMS = new Map([
   ["゛", "\u3099"],
   ["゜", "\u309a"],
 ]);
+
+/**
+ * Up to `count` different texts, once `spell` has finished each. A text has the odds of its best reading.
+ * @param {Iterable<Reading>} readings
+ * @param {number} count
+ * @param {(characters: LineCharacter[]) => LineCharacter[]} spell
+ * @returns {import("./lines.js").Line}
+ */
+export function asLine(readings, count, spell) {
+  /** @type {Map<string, Reading>} */
+  const spellings = new Map();
+  for (const { characters, score } of readings) {
+    const spelt = spell(characters);
+    const text = spelt.map(({ label }) => label).join("");
+    if (!spellings.has(text)) spellings.set(text, { characters: spelt, score });
+    if (spellings.size === count) break;
+  }
+  const [[text, { characters }]] = spellings;
+  const probabilities = softmax([...spellings.values()].map(({ score }) => score));
+  const alternatives = [...spellings.keys()].map((own, n) => ({ text: own, probability: probabilities[n] }));
+  return { text, characters, alternatives };
+}
 
 /**
  * A mark stays as it is if the character before it cannot take it.
@@ -27,6 +56,27 @@ export function joinVoicingMarks(characters) {
     }
   }
   return joined;
+}
+
+/**
+ * Chinese sets its signs in full width, except within Latin words and numbers, as in 8:30 and f(x).
+ * @param {LineCharacter[]} characters
+ * @returns {LineCharacter[]}
+ */
+export function withWidePunctuation(characters) {
+  if (characters.every(({ label }) => label < FIRST_HANZI)) return characters;
+  const isLatin = characters.map(({ label }) => /^[A-Za-z0-9]+$/.test(label));
+  /** @param {string} label */
+  const widened = (label) => Array.from(label, (sign) => WIDE_FORMS.get(sign) ?? sign).join("");
+  let isOpenWide = true;
+  return characters.map((character, n) => {
+    const { label } = character;
+    if (label === "(") isOpenWide = !isLatin[n - 1];
+    const isWide = label === "(" || label === ")" ? isOpenWide : !(isLatin[n - 1] && isLatin[n + 1]);
+    if (!isWide) return character;
+    const alternatives = character.alternatives.map(({ text, probability }) => ({ text: widened(text), probability }));
+    return { ...character, label: widened(label), alternatives };
+  });
 }
 
 export class Spacing {

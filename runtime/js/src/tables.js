@@ -73,7 +73,7 @@ export class Tables {
    */
   array(name, length) {
     const values = decode(this.#entries.arrays?.[name]);
-    if (values?.length !== length || !values.every(Number.isFinite)) throw this.#damaged(name);
+    if (values?.length !== length || !values.every(Number.isFinite)) throw this.damaged(name);
     return values;
   }
 
@@ -86,7 +86,7 @@ export class Tables {
   indices(name, length, limit) {
     const values = this.array(name, length);
     for (const value of values) {
-      if (!(Number.isInteger(value) && value >= 0 && value < limit)) throw this.#damaged(name);
+      if (!(Number.isInteger(value) && value >= 0 && value < limit)) throw this.damaged(name);
     }
     return values;
   }
@@ -96,12 +96,12 @@ export class Tables {
    * @param {(value: any) => boolean} fits
    */
   #checked(name, fits) {
-    if (!fits(this.#entries[name])) throw this.#damaged(name);
+    if (!fits(this.#entries[name])) throw this.damaged(name);
     return this.#entries[name];
   }
 
   /** @param {string} name */
-  #damaged(name) {
+  damaged(name) {
     return new ModelError(`${this.#fileName}: damaged: its table ${name} is missing or does not fit the labels`);
   }
 }

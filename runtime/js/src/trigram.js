@@ -1,10 +1,23 @@
 // The character trigram, stored as a tree: each symbol owns a range of bigrams, and each bigram a range of trigrams.
 import { lowerBound } from "./numeric.js";
 
+/** @type {WeakMap<import("./tables.js").Tables, Trigram>} */
+const decoded = new WeakMap();
+
 export class Trigram {
   #unigrams;
   #bigrams;
   #trigrams;
+
+  /**
+   * A model's one trigram, which its characters and its lines share.
+   * @param {import("./tables.js").Tables} tables
+   */
+  static of(tables) {
+    const trigram = decoded.get(tables) ?? new Trigram(tables);
+    decoded.set(tables, trigram);
+    return trigram;
+  }
 
   /** @param {import("./tables.js").Tables} tables */
   constructor(tables) {
