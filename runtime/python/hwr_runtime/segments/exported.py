@@ -26,12 +26,12 @@ def exported_reader(graph: Graph, labels: Sequence[str], tables: Tables) -> Segm
         [logits] = graph.feed(["logits"], inputs)
         if logits.shape != alone.shape or not np.isfinite(logits.max()):
             raise graph.damaged()
-        return logits
+        return logits - alone
+
+    def score(inks: Sequence[Trace]) -> np.ndarray:
+        return np.fromiter(map(logits_of, inks), np.dtype((np.float32, len(labels))), len(inks))
 
     settings = SearchSettings(
         tables.count("candidates"), tables.count("beam"), tables.number("language_gain"), "wide_punctuation" in tables
     )
-    trigram = Trigram.read(tables)
-    return SegmentReader(
-        labels, arrays, settings, trigram, alone, lambda inks: np.array([*map(logits_of, inks)]) - alone
-    )
+    return SegmentReader(labels, arrays, settings, Trigram.read(tables), alone, score)

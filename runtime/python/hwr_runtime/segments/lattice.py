@@ -82,8 +82,9 @@ class Lattice:
         self.frame, self._potentials, self._facts = frame, potentials, facts
         self.spans, cuts = likely_segments(frame, potentials.cuts(features.cut_features(frame)).astype(float))
         logits = self._logits(score)
-        totals = row_log_sum_exp(logits)
-        self.evidence, self.shapes = totals - potentials.usual_evidence, np.maximum(logits - totals[:, None], LOWEST)
+        totals = np.array([*map(row_log_sum_exp, logits)])  # by rows and in place: a long line's logits are large
+        logits -= totals[:, None]
+        self.evidence, self.shapes = totals - potentials.usual_evidence, np.maximum(logits, LOWEST, out=logits)
         level = self._level()
         evidence = [self.evidence - level, np.full(len(logits), level), 3 * self.shapes.max(1)]
         self.features = features.segment_features(frame, self.spans, cuts, evidence)

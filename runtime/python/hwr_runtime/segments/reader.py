@@ -1,7 +1,7 @@
 """From ink to the answer for a line."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -132,8 +132,8 @@ class SegmentReader:
         """Each segment's likeliest classes, with the likeliest characters of the user's words; and their arcs."""
         allowed = np.arange(len(self.labels)) if query.allowed is None else query.allowed
         shapes = lattice.shapes if query.allowed is None else lattice.shapes[:, allowed]
-        choice = shapes + _FREQUENCY_IN_CHOICE * query.prior_weight * self.log_frequencies[allowed]
-        classes = allowed[_best_columns(choice, self.settings.candidates)]
+        bonuses = _FREQUENCY_IN_CHOICE * query.prior_weight * self.log_frequencies[allowed]
+        classes = allowed[_best_columns((row + bonuses for row in shapes), self.settings.candidates)]
         if query.words and len(listed := np.intersect1d(query.words.classes, allowed)):
             classes = np.hstack([classes, listed[_best_columns(lattice.shapes[:, listed], words.CANDIDATES)]])
         scores = np.where(_is_repeated(classes), -np.inf, lattice.scores(classes))
@@ -144,7 +144,7 @@ class SegmentReader:
         if not query.words:
             return candidates, {}
         behind = np.take_along_axis(lattice.shapes, classes, 1) - shapes.max(1, keepdims=True)
-        return candidates, query.words.arcs(lattice.spans, classes, np.where(scores > -np.inf, behind, -np.inf))
+        return candidates, query.words.arcs(lattice.spans, classes, scores, behind)
 
     def _frequency_terms(self, classes: np.ndarray, query: LineQuery) -> np.ndarray:
         return query.prior_weight * self.log_frequencies[classes] + query.even_share(len(self.labels))
@@ -232,10 +232,9 @@ class SegmentReader:
         ]
 
 
-def _best_columns(values: np.ndarray, count: int) -> np.ndarray:
+def _best_columns(rows: Iterable[np.ndarray], count: int) -> np.ndarray:
     """(rows, count) or fewer: the places of each row's highest values, in rising order."""
-    count = min(count, values.shape[1])
-    return np.sort(np.argpartition(values, -count, axis=1)[:, -count:], axis=1)
+    return np.array([np.sort(row.argpartition(-min(count, len(row)))[-count:]) for row in rows])
 
 
 def _is_repeated(classes: np.ndarray) -> np.ndarray:
