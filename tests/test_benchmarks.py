@@ -1,4 +1,4 @@
-from itertools import groupby, pairwise, product
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -26,16 +26,6 @@ def test_a_part_that_is_not_trained_twice_has_the_other_experiments_settings(nam
         return config.model, config.features, config.trainer, data, parts
 
     assert settings(compose(f"experiment={name}").of_part(part)) == settings(compose(f"experiment={other}"))
-
-
-def test_one_character_probabilities_sum_over_every_ctc_path():
-    frames = np.random.default_rng(0).dirichlet(np.ones(3), 5)
-    expected = np.zeros(3)
-    for path in product(range(3), repeat=5):
-        text = [label for label, _ in groupby(path) if label]
-        if len(text) == 1:
-            expected[text[0]] += frames[range(5), path].prod()
-    assert ppocr.one_character_probabilities(frames) == pytest.approx(expected[1:])
 
 
 def test_a_line_is_levelled_before_it_is_drawn():

@@ -36,6 +36,7 @@ distortion:
   rise: 0.05
   aspect: 0.15
   warp: 0.018
+  spacing: 0.0
   stroke_shift: 0.012
   stroke_turn: 0.03
   stroke_scale: 0.05

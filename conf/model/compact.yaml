@@ -13,7 +13,7 @@ optimizer:
   schedule: linear      # constant, linear, cosine
   warmup: 0.03          # fraction of the run
 start: null             # the file of a residual network to start from; its classes may differ
-imprint: 12             # with `start`: samples of each class, from which its output weights are set first
+imprint: 12             # samples that set the first output weights of each class with `start`, or of a new one
 output_rate: 1.0        # times the learning rate, for the output layer
 balanced: false         # take the classes' numbers of samples out of their scores, so that only the prior favours any
 wrong_cuts: 0.0         # for a line reader: runs of strokes that are no character, as a fraction of the samples

@@ -44,7 +44,7 @@ class LineData(UserData):
         self._done: dict[Any, Any] = {}  # the reading and the cutting, which all copies share
 
     def varied(self, defaults: Mapping[str, Any] = {}, changes: Mapping[str, Any] = {}, **arguments: Any) -> Self:
-        data = super().varied(defaults, changes, **{"closed": self.closed} | arguments)
+        data = super().varied(defaults, changes, **arguments)
         data._done = self._done
         return data
 

@@ -137,7 +137,7 @@ class InkData(LightningDataModule):
         """New data of this kind. defaults: for the keywords that this was not given. changes: for any."""
         known = {key: value for key, value in defaults.items() if key in self.settings_type.model_fields}
         keywords = merged(merged(known, self.keywords), changes)
-        own: dict[str, Any] = {"seed": self.seed, "known_labels": self.known_labels} | arguments
+        own: dict[str, Any] = {"seed": self.seed, "known_labels": self.known_labels, "closed": self.closed} | arguments
         return type(self)(**keywords, **own)
 
     def with_known_labels(self, labels: Iterable[str]) -> list[str]:

@@ -12,7 +12,10 @@ from tests.support import hwr, refused
 
 
 def test_every_experiment_has_a_trial_that_comes_after_its_parts():
-    assert set(TRIALS) == {file.stem for file in (CONF / "experiment").glob("*.yaml")}
+    """The ready-made models' recipes are crf_lines and resnet, and fusion needs a picture model of the user's."""
+    assert {*TRIALS, "ja", "zh", "ja_zh_network", "fusion"} == {
+        file.stem for file in (CONF / "experiment").glob("*.yaml")
+    }
     for name, trial in TRIALS.items():
         *earlier, last = with_their_parts([name])
         assert last == name and set(earlier) >= set(trial.parts.values())

@@ -76,6 +76,7 @@ def test_a_part_with_other_classes_shows_the_difference(model_file, tmp_path):
 
 
 WITHOUT_PAPER = {"lstm", "transformer", "lstm_ctc", "best", "compact", "resnet", "custom", "ctc_lines", "text_lines"}
+WITHOUT_PAPER |= {"crf_lines"}
 
 
 def test_every_experiment_trains_on_files_by_its_papers_recipe(experiment, tmp_path):

@@ -25,6 +25,7 @@ style:
   warp: 0.022
   radical_shift: 0.024
   radical_scale: 0.1
+  spacing: 0.07         # of the strokes within a component, as a fraction of its size
   stroke_shift: 0.016
   stroke_turn: 0.07
   stroke_scale: 0.11

@@ -129,6 +129,8 @@ class Task:
     def _task_of_part(self, name: str, config: Part, start: Scorer | None) -> "Task":
         from hwr_lightning.core.module import Method
 
+        if not config.model:
+            raise ConfigError(f"parts.{name}.file: name the model, since this experiment does not train it")
         kind, _ = import_target(config.model, f"parts.{name}.model", Method)
         try:
             source = self.source.varied(defaults=self.config.data, changes=config.data)

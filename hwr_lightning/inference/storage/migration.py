@@ -31,7 +31,7 @@ _OF_METHODS: dict[str, Values] = {
     "TextLines": {"short_share": 0.0, "vertical_share": 0.0, "language_gain": 1.0},
 }
 _OF_DATA: Values = {"handwritten": False, "edition": 1, "allograph_weight": 1.0}
-_OF_STYLES: Values = {"turned": 0.0, "stretched": 0.0, "lopsided": 0.0, "quick": 0.0}
+_OF_STYLES: Values = {"turned": 0.0, "stretched": 0.0, "lopsided": 0.0, "quick": 0.0, "spacing": 0.0}
 
 # By the last part of an old `_target_`, since the classes have lived in several modules.
 _TARGETS = {

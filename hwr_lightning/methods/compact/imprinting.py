@@ -14,15 +14,18 @@ from hwr_lightning.methods.networks import Network
 
 _KEPT = 0.4  # of the weights that gradients gave, which know the classes that have several shapes
 _SHRINKAGE = 0.02  # of the covariance, towards a sphere
-_LENGTHS = (0.5, 0.75, 1.0, 1.4, 1.8, 2.3, 3.0)  # that are tried
-_BATCH, _TRIED_ON = 256, 2000
+_LENGTHS = (0.25, 0.5, 0.75, 1.0, 1.4, 1.8, 2.3, 3.0)  # that are tried
+_BATCH, _TRIED_ON, _FOR_THE_COVARIANCE = 256, 2000, 200
 
 
 @torch.no_grad()
-def imprint(network: Network, dataset: InkDataset, samples_per_class: int) -> None:
-    """A class that the dataset lacks keeps its weights."""
+def imprint(network: Network, dataset: InkDataset, samples_per_class: int, first_class: int = 0) -> None:
+    """For the classes from `first_class` on. One that the dataset lacks keeps its weights."""
     order, bounds = dataset.by_class(len(network.labels))
-    present = np.flatnonzero(np.diff(bounds))
+    kept, changed = np.split(np.flatnonzero(np.diff(bounds)), [np.count_nonzero(np.diff(bounds)[:first_class])])
+    if not len(changed):
+        return
+    present = np.r_[changed, _at_most(kept, _FOR_THE_COVARIANCE)]
 
     def embedded(turn: int) -> torch.Tensor:
         """(classes, units), from one sample of each."""
@@ -39,7 +42,16 @@ def imprint(network: Network, dataset: InkDataset, samples_per_class: int) -> No
     directions = torch.linalg.solve(covariance, means.T).T
     directions /= (directions * means).sum(1, keepdim=True).sqrt().clamp_min(1e-6)
 
-    tried = torch.arange(0, len(present), -(-len(present) // _TRIED_ON))
-    options = [_KEPT * network.output.weight[present] + length * directions for length in _LENGTHS]
-    best = min(options, key=lambda weight: float(functional.cross_entropy(unseen[tried] @ weight.T, tried)))
-    network.output.weight[present] = best
+    rows = _at_most(np.arange(len(present)), _TRIED_ON)
+    inputs, targets, old = unseen[rows], torch.from_numpy(present[rows]), network.output.weight
+
+    def weight_with(length: float) -> torch.Tensor:
+        return old.index_put((torch.from_numpy(changed),), _KEPT * old[changed] + length * directions[: len(changed)])
+
+    old.copy_(
+        min(map(weight_with, _LENGTHS), key=lambda weight: float(functional.cross_entropy(inputs @ weight.T, targets)))
+    )
+
+
+def _at_most(values: np.ndarray, count: int) -> np.ndarray:
+    return values[:: max(-(-len(values) // count), 1)]

@@ -30,7 +30,7 @@ logger = logging.getLogger(__name__)
 
 _CALIBRATION_SAMPLES = 512
 _WRONG_AT_FIRST = 0.05  # of the characters
-_RATE_FOR_ALL = 0.02  # times the usual, when all of a rounded network is fine-tuned: nothing normalises its layers
+_RATE_FOR_ALL = 0.02  # times the usual, for the hidden layers of a rounded network: nothing normalises them
 
 
 class DistillationTrainConfig(IntegerNetworkSettings):
@@ -122,9 +122,10 @@ class Compact(GradientMethod):
     def _start_from_integers(self, start: IntegerNetwork, task: Task) -> None:
         """As for a float network, tune="classes" moves only the output weights of the classes that have new ink."""
         dequantize_network(start, self.student)
-        self.register_buffer("start_weights", self.student.output.weight.detach().clone(), persistent=False)
         self.register_buffer("tuned", task.trained_classes(), persistent=False)
         task.data.rehearse()
+        imprint(self.student, task.data.train, self.settings.imprint, first_class=len(start.labels))
+        self.register_buffer("start_weights", self.student.output.weight.detach().clone(), persistent=False)
         self.warm_start(start)
         self.student.backbone.requires_grad_(not self._classes_only)
 
@@ -164,19 +165,19 @@ class Compact(GradientMethod):
 
     def parameter_groups(self) -> list[dict[str, Any]]:
         matrices, vectors = super().parameter_groups()
-        if self.settings.output_rate == 1 or self.fine_tuning:
+        below, of_output = (_RATE_FOR_ALL, 1) if self.fine_tuning else (1, self.settings.output_rate)
+        if below == of_output:
             return [matrices, vectors]
         output = self.student.output.weight
-        hidden = [weight for weight in matrices["params"] if weight is not output]
-        return [{"params": hidden}, vectors, {"params": [output], "scale": self.settings.output_rate}]
+        hidden = {"params": [weight for weight in matrices["params"] if weight is not output]}
+        return [hidden | {"scale": below}, vectors | {"scale": below}, {"params": [output], "scale": of_output}]
 
     @property
     def optimizer_settings(self) -> OptimizerSettings:
         own = self.settings.optimizer
         if not self.fine_tuning:
             return own
-        plain = own.model_copy(update={"name": "adamw" if own.name == "muon" else own.name, "weight_decay": 0.0})
-        return plain if self._classes_only else plain.with_rate_times(_RATE_FOR_ALL)
+        return own.model_copy(update={"name": "adamw" if own.name == "muon" else own.name, "weight_decay": 0.0})
 
     def training_loader(self, data: InkData) -> DataLoader[Any]:
         if not self.settings.wrong_cuts:

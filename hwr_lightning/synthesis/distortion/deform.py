@@ -42,11 +42,31 @@ def _deform(
         rng[0] = keys[i]
         first, last = samples[i], samples[i + 1]
         room = room_for(last - first)
+        if writers[i]["spacing"]:
+            parts = radicals[first:last, 0] if radicals.shape[1] else np.zeros(last - first, np.int64)
+            _respace(points, strokes[first : last + 1], parts, writers[i]["spacing"], rng)
         for s in range(first, last):
             _deform_stroke(points[strokes[s] : strokes[s + 1]], writers[i], room, rng)
         for level in range(radicals.shape[1]):
             _move_radicals(points, strokes[first : last + 1], radicals[first:last, level], writers[i], rng, habit)
         _warp(points[strokes[first] : strokes[last]], writers[i], room, rng)
+
+
+@kernel
+def _respace(points: np.ndarray, strokes: np.ndarray, parts: np.ndarray, spacing: float, rng: np.ndarray) -> None:
+    """Within each component, bars sit higher or lower and stems further left or right. Strokes that met still meet."""
+    first = 0
+    for stop in range(1, len(parts) + 1):
+        if stop < len(parts) and parts[stop] == parts[first]:
+            continue
+        for axis in range(2):
+            values = points[strokes[first] : strokes[stop], axis]
+            low, extent = values.min(), max(np.ptp(values), 1e-9)
+            shift, squeeze = min(max(spacing * bell(rng), -0.2), 0.2), min(max(spacing * bell(rng) / 2, -0.08), 0.08)
+            for p in range(len(values)):
+                t = (values[p] - low) / extent
+                values[p] += extent * 4 * t * (1 - t) * (shift + squeeze * (2 - 4 * t))
+        first = stop
 
 
 @kernel

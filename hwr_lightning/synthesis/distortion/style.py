@@ -11,7 +11,7 @@ _MOST_TURN = np.radians(25)
 _LOG_ASPECTS = (np.log(0.4), np.log(1.8))  # of width over height
 _LOPSIDED = (1.8, 3.0)  # times the usual spread of components
 _DEVIATIONS = (
-    *("radical_shift", "radical_scale"),
+    *("radical_shift", "radical_scale", "spacing"),
     *("stroke_shift", "stroke_turn", "stroke_scale", "stroke_bend", "stroke_warp", "overshoot"),
 )
 _HABITS = ("straighten", "hook", "trim", "join", "split", "reorder", "reverse", "retouch", "drop")
@@ -45,6 +45,7 @@ class Style(Settings):
     warp: NonNegativeFloat
     radical_shift: NonNegativeFloat
     radical_scale: NonNegativeFloat
+    spacing: NonNegativeFloat
     stroke_shift: NonNegativeFloat
     stroke_turn: NonNegativeFloat
     stroke_scale: NonNegativeFloat
