@@ -7,7 +7,7 @@ from pathlib import Path
 
 from hwr_runtime import HwrError, Recognizer
 
-PYTHON_NAMES = {"topK": "top_k", "priorWeight": "prior_weight"}
+PYTHON_NAMES = {"topK": "top_k", "priorWeight": "prior_weight", "minProbability": "min_probability"}
 load = cache(Recognizer.load)
 
 

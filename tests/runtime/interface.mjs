@@ -6,12 +6,13 @@ import { createServer } from "node:http";
 import { pathToFileURL } from "node:url";
 import { Recognizer } from "hwr-runtime";
 
-const path = process.argv[2];
+const [path, crfPath] = process.argv.slice(2);
 const bytes = readFileSync(path);
 const strokes = [[[0, 50], [100, 60]], [[50, 0], [50, 100]]];
 const recognizer = await Recognizer.load(path);
 const expected = await recognizer.recognize(strokes);
-assert.equal(recognizer.readsLines, false);
+const abilities = (own) => [own.readsCharacters, own.readsLines, own.readsOverlaid];
+assert.deepEqual(abilities(recognizer), [true, false, false]);
 assert.ok(recognizer.labels.includes(expected[0].label));
 assert.match(recognizer.credits.join(), /KanjiVG/);
 
@@ -31,7 +32,7 @@ server.close();
 
 const typed = strokes.map((stroke) => stroke.map((point) => Float32Array.from(point)));
 assert.deepEqual(await recognizer.recognize(typed, { only: null, context: undefined, area: null }), expected);
-await assert.rejects(recognizer.recognize([[{ x: 0, y: 0 }]]), /InkError: stroke 1, point 1: expected the numbers/);
+await assert.rejects(recognizer.recognize([[{ x: 0, y: Infinity }]]), /InkError: .* not a finite position/);
 await assert.rejects(recognizer.recognize([[[0, Number.NaN]]]), /InkError: .* not a finite position/);
 await assert.rejects(recognizer.recognize(strokes, { top_k: 1 }), /ConfigError: there is no option "top_k"/);
 await assert.rejects(recognizer.recognize(strokes, 5), /ConfigError: the options must be an object/);
@@ -40,3 +41,13 @@ const pending = recognizer.recognize(strokes);
 await recognizer.release();
 assert.deepEqual(await pending, expected);
 await assert.rejects(recognizer.recognize(strokes), /ModelError: .*released/);
+
+const crf = await Recognizer.load(crfPath);
+assert.deepEqual(abilities(crf), [true, true, true]);
+const words = ["一"];
+const line = await crf.recognizeLine(strokes, { words, overlaid: null });
+words.push("一".repeat(51)); // the same array, so the kept dictionary must notice
+await assert.rejects(crf.recognizeLine(strokes, { words }), /ConfigError: words: one has 51 characters/);
+const pendingLine = crf.recognizeLine(strokes, { words: new Set(["一"]), vertical: false });
+await crf.release();
+assert.deepEqual(await pendingLine, line);

@@ -10,11 +10,13 @@ from hwr_lightning import Recognizer
 from hwr_lightning.errors import HwrError
 from hwr_lightning.inference.export.ink_in import export_ink_onnx
 from hwr_lightning.inference.storage.model_file import load_model
-from tests.support import BOX, CLASSES, CROSS, LOOK_ALIKES, standard, train
+from hwr_runtime.query import NO_KEYBOARD
+from hwr_runtime.segments import features
+from tests.runtime.answer import PYTHON_NAMES
+from tests.support import BOX, CLASSES, CROSS, LOOK_ALIKES, given, standard, train
 
 STORED = Path(__file__).parents[1] / "fixtures"
 MANY = "".join(bytes([0xB0 + n // 94, 0xA1 + n % 94]).decode("euc_jp") for n in range(301))  # `only` has two ways
-PYTHON_NAMES = {"topK": "top_k", "priorWeight": "prior_weight"}
 SCRIBBLE = [np.random.default_rng(0).uniform(0, 90, (40, 2))]
 ODD_INKS = [
     [[[5, 5]]],
@@ -25,11 +27,17 @@ ODD_INKS = [
     [np.multiply(stroke, 1e-300) for stroke in BOX],
     SCRIBBLE,
 ]
+BOX_OF_OBJECTS = [
+    [{"x": x, "y": y, "t": 7} for x, y in BOX[0]],
+    [{"x": x, "y": y, "pressure": 0.5} for x, y in BOX[1]],
+    [dict(zip("xy", BOX[2][0], strict=True)), BOX[2][1]],
+]
 HINTS = {
     "no hints": [{}],
     "context": [{"context": text} for text in ("ｱﾒﾘ", "ご協", "協\n", "𠮷か\u3099", "ｶﾞ", "ｱﾞ", "")],
     "area": [{"area": area} for area in ([-1, -2, 3, 3], [0, 0, 1, 1], [-1, 0, 4, 4])],
-    "only": [{"only": only} for only in ("鬱？ｶﾞ", ["カ", "力", "カ"], MANY, MANY + LOOK_ALIKES)],
+    "only": [{"only": only} for only in ("鬱？ｶﾞ", ["カ", "力", "カ"], "カ ☃っ", MANY, MANY + LOOK_ALIKES)],
+    "least probability": [{"minProbability": least} for least in (0.01, 1)],
     "all hints": [{"only": "っつ。", "area": [0, -3, 4, 4], "context": "かつ"}],
     "prior weight": [
         {"priorWeight": 0, "context": "ご協"},
@@ -39,12 +47,21 @@ HINTS = {
 }
 BAD_INK = [
     *(None, "ink", [], [[]], [5], [[0, 0]], [[[0]]], [[[0, 0, 0, 0]]], [[[0, "1"]]], [[[0, None]]]),
-    *([[[0, 0]], [[1, 1], [2, np.inf]]], [[[0, 0]]] * 10_001),
+    *([[[0, 0]], [[1, 1], [2, np.inf]]], [[[0, 0]]] * 10_001, [[{"x": 0}]], [[{"x": "0", "y": 0}]]),
 ]
 BAD_OPTIONS = [
     *({"area": area} for area in ([0, 0, 1], [0, 0, 0, 1], [0, 0, np.inf, 1], "0011")),
-    *({"only": only} for only in ("", "カ☃", ["カカ"])),
+    *({"only": only} for only in ("", " ☃", ["カカ"])),
     {"context": 5},
+]
+# The tiny CRF's classes get labels that spelling treats specially.
+CRF_LABELS = dict(zip(CLASSES, "一二,a(口)木か゛", strict=True))
+CRF_TEXTS = ["十三十口三木", "口人十山水火", "十人一山二口", "木口口木水火", "木", "二一"]
+WORDS = ["口木", "口木", "口", "口口木か", "a, a", "木☃", "", "（ａ）", "一" * 50]
+BAD_LINE_OPTIONS = [
+    *({"words": words} for words in ("口木", [1], 5, ["一" * 51])),
+    {"overlaid": "yes"},
+    {"overlaid": True, "vertical": True},
 ]
 
 
@@ -69,24 +86,30 @@ class Exported:
         return {"model": self.path, "line": line, "strokes": strokes, "options": options, "expected": expected}
 
 
-def refusal(path, error, words, *, line=False, **options):
+def refusal(path, error, words, /, *, line=False, **options):
     expected = {"error": error, "words": words}
     return {"model": path, "line": line, "strokes": CROSS, "options": options, "expected": expected}
 
 
-def make_vectors(folder, compact_file, compact_onnx, lstm_file):
+def make_vectors(folder, compact_file, compact_onnx, lstm_file, mqdf_file):
     """{topic: vectors}."""
     characters = Exported(_character_model(folder / "run"), folder / "characters.onnx")
     compact = Exported(load_model(compact_file), folder / "compact.onnx", compact_onnx)
     lines = Exported(_line_model(), folder / "lines.onnx")
     lstm = Exported(load_model(lstm_file), folder / "lstm.onnx")
+    crf = Exported(_crf_model(folder / "crf", mqdf_file), folder / "crf.onnx")
     inks = [*map(standard, LOOK_ALIKES[:9:2]), [*standard("力"), [[9, 9]]], SCRIBBLE]
     vectors = {
         topic: [characters.vector(ink, topK=2, **options) for options in hints for ink in inks]
         for topic, hints in HINTS.items()
     }
+    vectors |= _crf_vectors(crf)
     return vectors | {
         "odd ink": [characters.vector(ink, topK=1) for ink in ODD_INKS],
+        "points as objects": [
+            model.vector(BOX, line=model is not characters, topK=2) | {"strokes": BOX_OF_OBJECTS}
+            for model in (characters, lines, crf)
+        ],
         "past the shortlist": [characters.vector(ink, topK=400, only=MANY + "つカ") for ink in inks[:4]],
         "integer weights": [compact.vector(standard(label), context="十") for label in CLASSES],
         "rows": [lines.vector(_line(seed), line=True, topK=top_k) for seed in range(8) for top_k in (1, 12)],
@@ -111,16 +134,42 @@ def make_vectors(folder, compact_file, compact_onnx, lstm_file):
         ],
         "bad ink": [
             *(model.vector(ink, line=model is lines) for ink in BAD_INK for model in (characters, lines)),
-            lines.vector([[[0, 0]]] * 3001, line=True),
+            *(model.vector([[[0, 0]]] * 3001, line=True) for model in (lines, crf)),
         ],
         "bad options": [
             *(characters.vector(CROSS, **options) for options in BAD_OPTIONS),
             *(refusal(characters.path, "ConfigError", "a whole number from 1", topK=k) for k in (0, 1.5, "2")),
             *(refusal(characters.path, "ConfigError", "a number from 0 to 100", priorWeight=w) for w in (-1, 101, "1")),
+            *(refusal(crf.path, "ConfigError", "a number from 0 to 1", minProbability=p) for p in (-1, 2, "1")),
+            *(crf.vector(CROSS, line=True, **options) for options in BAD_LINE_OPTIONS),
+            refusal(lines.path, "ModelError", NO_KEYBOARD, line=True, overlaid=True),
+            refusal(lines.path, "ModelError", NO_KEYBOARD, line=True, words=["☃"]),
             refusal(characters.path, "ConfigError", "only must be text or a list", only=5),
             refusal(lines.path, "ConfigError", "vertical must be true or false", line=True, vertical="no"),
         ],
-        "bad files": list(_bad_files(folder, characters.path, lines.path)),
+        "bad files": list(_bad_files(folder, characters.path, lines.path, crf.path)),
+    }
+
+
+def _crf_vectors(crf):
+    def lines(inks, *options):
+        return [crf.vector(ink, line=True, **{"topK": 4} | own) for ink in inks for own in options]
+
+    rows = [_written(text, seed) for seed, text in enumerate(CRF_TEXTS)]
+    columns = [_written(text, seed, (0, 1.25)) for seed, text in enumerate(CRF_TEXTS)]
+    overlaid = [_written(text[:3], seed, (0, 0)) for seed, text in enumerate(CRF_TEXTS)]
+    untidy = [*map(_line, range(4)), *map(_untidy_line, range(3)), *map(_run_on, rows[:4])]
+    layouts = [{}, {"vertical": True}, {"overlaid": True}]
+    return {
+        "crf characters": [crf.vector(standard(label), topK=2, context="口") for label in "木二十"],
+        "crf rows": lines(rows, {"topK": 1}, {"topK": 12}),
+        "crf columns": lines([*columns, _line(0, True)], {"vertical": True}),
+        "crf overlaid": lines(overlaid, {"overlaid": True}, {"overlaid": True, "words": WORDS}),
+        "crf hints": lines(rows, {"context": "木口"}, {"context": "☃"}, {"only": "口"}, {"only": "ａ，木 ☃"}),
+        "crf weight": lines(rows, {"priorWeight": 0}, {"priorWeight": 2.5, "only": "一二口木"}),
+        "crf words": lines(rows, {"words": WORDS}, {"words": WORDS, "only": "口木a"}, {"words": ["☃"]}),
+        "crf untidy": lines(untidy, {}, {"words": WORDS}),
+        "crf odd": lines([*ODD_INKS, [[[10 * n, n % 3]] for n in range(5)]], *layouts),
     }
 
 
@@ -146,6 +195,36 @@ def _line_model():
     return model
 
 
+def _crf_model(folder, mqdf_file):
+    """It has hanzi of both scripts and a sign that columns turn, and its search has to prune.
+
+    Its character model computes in floats. With integers, a level that rounds the other way can swap alternatives.
+    """
+    train(folder, "crf_lines", *given({"character": mqdf_file}))
+    model = load_model(folder / "model.hwr")
+    model.labels = [CRF_LABELS[label] for label in model.labels]
+    model.settings = model.settings.model_copy(update={"candidates": 4, "beam": 3, "wide_punctuation": True})
+    model.class_facts[model.labels.index("口"), features.FORM] = 1
+    model.class_facts[model.labels.index("木"), features.FORM] = -1
+    model.class_facts[model.labels.index("一"), features.SCRIPT] = features.TURNED
+    return model
+
+
+def _written(text, seed, advance=(1.25, 0)):
+    """With a wide gap before the last character but one."""
+    random, strokes = np.random.default_rng(seed), []
+    for number, label in enumerate(text):
+        own = standard(label)
+        corner = np.multiply(advance, number + 2 * (number > 3)) + (1 - np.concatenate(own).max(0)) / 2
+        strokes += [stroke + corner + random.normal(0, 0.005, stroke.shape) for stroke in own]
+    return strokes
+
+
+def _run_on(strokes):
+    """The pen stays down between each two strokes, and a stray tap follows."""
+    return [*(np.concatenate(strokes[first : first + 2]) for first in range(0, len(strokes), 2)), [[2, 9]]]
+
+
 def _line(seed, vertical=False):
     """With a wide gap, a doubled start, and the first character's last stroke at the end."""
     random, strokes, place = np.random.default_rng(seed), [], 0.0
@@ -163,7 +242,7 @@ def _untidy_line(seed):
     return [np.add(random.uniform(0, 1, (3, 2)), [place, 0]) for place in places]
 
 
-def _bad_files(folder, characters, lines):
+def _bad_files(folder, characters, lines, crf):
     content = characters.read_bytes()
     faults = [
         (b"", "not an ONNX file"),
@@ -176,6 +255,7 @@ def _bad_files(folder, characters, lines):
         (content.replace(b'"labels": [', b'"labels": {'), "its hwr description is missing"),
         (content.replace(b'"bigram_starts"', b'"bigram_Starts"'), "damaged: its table bigram_starts"),
         (content.replace('"鬱", '.encode(), b" " * 7), "damaged: its table"),
+        (crf.read_bytes().replace(b'"line_cuts_1"', b'"line_cuts_7"'), "damaged: its table line_cuts_1"),
     ]
     for number, (data, words) in enumerate(faults):
         path = folder / f"bad{number}.onnx"
