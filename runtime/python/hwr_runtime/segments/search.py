@@ -37,7 +37,8 @@ class Path(NamedTuple):
     before: "Path | None" = None
 
     def all_steps(self) -> list[Step]:
-        steps, path = [], self
+        steps: list[Step] = []
+        path = self
         while path.before is not None:
             steps[:0], path = path.steps, path.before
         return steps
