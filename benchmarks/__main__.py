@@ -20,6 +20,7 @@ from benchmarks.accuracy import (
     lines,
     notebooks,
     pages,
+    quick_hands,
     ready_made,
     unipen,
 )
@@ -39,6 +40,7 @@ SECTIONS = {
         ready_made.ready_made_speed,
         ready_made.fusion,
         keyboards.keyboards,
+        quick_hands.quick_hands,
         exact.exact,
         hints.hints,
         characters.methods,

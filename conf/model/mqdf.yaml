@@ -1,6 +1,6 @@
 _target_: hwr_lightning.MQDF
-dims: 128           # dimensions after Fisher discriminant analysis
-axes: 20            # principal axes of each class
+dims: 160           # dimensions after Fisher discriminant analysis
+axes: 28            # principal axes of each class
 candidates: 30      # classes that the coarse stage passes on
 coarse_layers: 1    # 2: first keep `pool` classes by their leading `pool_dims` dimensions
 pool: 200

@@ -152,7 +152,9 @@ def _print_page(sample: "Sample", page: "Page", as_json: bool, is_first: bool) -
         return
     print(page.text if is_first else f"\n{page.text}")
     if page.drawings:
-        logger.warning(f"{sample.origin}: {len(page.drawings):,} stroke(s) set aside as drawings or underlines")
+        logger.warning(
+            f"{sample.origin}: {len(page.drawings):,} stroke(s) set aside as drawings, formulas or cancelled words"
+        )
 
 
 def _is_searchable_pdf(path: Path) -> bool:

@@ -28,7 +28,6 @@ def _with_text(sample: Sample, characters: Sequence[LineCharacter], vertical: bo
     text = "".join(character.label for character in characters).strip()
     written = [character.strokes for character in characters if character.strokes]
     strokes = sorted({stroke for own in written for stroke in own})
-    sizes = iter(map(len, written))
     is_plain = strokes == [stroke for own in written for stroke in own]
     return replace(
         sample,
@@ -36,6 +35,6 @@ def _with_text(sample: Sample, characters: Sequence[LineCharacter], vertical: bo
         times=sample.times and [sample.times[number] for number in strokes],
         pressures=sample.pressures and [sample.pressures[number] for number in strokes],
         label=text,
-        lengths=[0 if label == " " else next(sizes) for label in text] if is_plain else None,
+        lengths=list(map(len, written)) if is_plain else None,
         extras=sample.extras | ({"vertical": True} if vertical else {}),
     )

@@ -1,7 +1,7 @@
 """One piece of handwriting, and the checks that any ink passes on its way in."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any
@@ -123,7 +123,7 @@ def _is_finite_number(value: object) -> bool:
 
 
 def _point_by_point(stroke: Any, number: int) -> np.ndarray:
-    """The slow way, for strokes that are faulty or that give a time for some points only."""
+    """The slow way, for strokes that are faulty, have {"x", "y", "t"} points, or give only some points a time."""
     if not _is_sequence(stroke):
         raise InkError(f"stroke {number} must be a list of points, not {type(stroke).__name__}")
     if len(stroke) == 0:
@@ -132,10 +132,13 @@ def _point_by_point(stroke: Any, number: int) -> np.ndarray:
     array = np.full((len(stroke), 3), np.nan)
     for index, point in enumerate(stroke):
         place = f"stroke {number}, point {index + 1}"
-        if not (_is_sequence(point) and len(point) in (2, 3) and all(isinstance(v, Real) for v in point)):
+        values = point
+        if isinstance(point, Mapping):
+            values = [point.get("x"), point.get("y"), *([point["t"]] if isinstance(point.get("t"), Real) else [])]
+        if not (_is_sequence(values) and len(values) in (2, 3) and all(isinstance(v, Real) for v in values)):
             raise InkError(f"{place}: expected the numbers [x, y] or [x, y, time], got {point!r:.60}")
         try:
-            array[index, : len(point)] = point
+            array[index, : len(values)] = values
         except OverflowError:
             raise InkError(f"{place}: a number is too large") from None
     return array

@@ -44,8 +44,8 @@ class CrfLineModel(LineReader):
         return self.part("character").has_fixed_graph
 
     def check(self) -> None:
-        if self.language_prior is None or not has_known_scripts(self.arrays()):
-            raise ModelError("damaged: it lacks its language model, or a class has no script")
+        if not has_known_scripts(self.arrays()):
+            raise ModelError("damaged: a class has no script")
 
     def arrays(self) -> dict[str, np.ndarray]:
         return {name: self.get_buffer(name).numpy(force=True) for name in array_shapes(len(self.labels))}
@@ -65,7 +65,8 @@ class CrfLineModel(LineReader):
 
     def reader(self) -> SegmentReader:
         """One for the present weights."""
-        assert self.language_prior is not None
+        if self.language_prior is None:
+            raise ModelError("it has lost its trigram, as the part of another model does, so it reads no lines")
         prior, reads_taps = self.language_prior.numpy(), self.features.dot_size > 0
         return segment_reader(self.labels, self.arrays(), self.settings, prior, self._logits, reads_taps)
 

@@ -6,7 +6,8 @@ import pytest
 import torch
 from scipy.special import logsumexp
 
-from hwr_lightning import ConfigError, ModelError, Recognizer
+from hwr_lightning import ConfigError, ModelError, Recognizer, read_ink
+from hwr_lightning.data.transcripts import transcribed
 from hwr_lightning.inference.engines.array_engine import ArrayEngine
 from hwr_lightning.inference.storage.model_file import load_model, save_model
 from hwr_lightning.language import ngram
@@ -156,6 +157,10 @@ def test_label_keeps_only_confident_readings(runs, model_file, tmp_path):
     [kept] = labelled("--min-confidence", doubt + 0.01)
     assert (kept["label"], kept["lengths"], kept["writer"]) == ("山水木", [3, 4, 4], "w")
     assert [one["label"] for one in labelled("--min-confidence", doubt + 0.01, "--runs")] == ["山水木"] * 2
+    spaced = [*row("山水木"), *(stroke + np.array([7, 0]) for stroke in row("火山"))]
+    source.write_text(json.dumps({"strokes": [stroke.tolist() for stroke in spaced]}))
+    assert [one["label"] for one in labelled("--min-confidence", 0)] == ["山水木 火山"]
+    assert transcribed(read_ink(tmp_path / "out.jsonl"))[0].lengths == [3, 4, 4, 4, 3]
     assert hwr("label", model, source, source, "--line", "--overwrite").code == 1
 
     characters = write_ink(tmp_path / "characters.jsonl", writers=2)
