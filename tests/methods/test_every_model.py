@@ -86,7 +86,7 @@ def test_neither_the_batch_nor_top_k_changes_the_answer(model, only, monkeypatch
             )
 
 
-@pytest.mark.parametrize("name", ["text_lines", "ctc_lines", "lstm_ctc"])
+@pytest.mark.parametrize("name", ["text_lines", "crf_lines", "ctc_lines", "lstm_ctc"])
 def test_top_k_does_not_change_a_line(runs, name):
     model = load_model(runs(name) / "model.hwr")
     model.settings = model.settings.model_copy(update={"beam": 1})

@@ -29,7 +29,7 @@ def fine_tune(tmp_path, experiment, start, *overrides):
     )
 
 
-@pytest.mark.parametrize("experiment", [name for name in EXPERIMENTS if name != "compact"])  # that is distilled anew
+@pytest.mark.parametrize("experiment", EXPERIMENTS)
 def test_new_classes_are_added_and_old_ones_kept(runs, experiment, tmp_path):
     tunes_every_weight = experiment in ("custom", "lstm", "transformer", "lstm_ctc")
     rehearsal = ["data.min_samples=90"] if experiment == "custom" else []  # the others add template ink themselves

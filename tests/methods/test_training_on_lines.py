@@ -20,7 +20,7 @@ from tests.support import EXPERIMENTS, hwr, refused
 from tests.training.test_distributed import Pair
 from tests.training.test_within_epoch import Signal, at, same_model
 
-METHODS = ["text_lines", "ctc_lines", "lstm_ctc"]
+METHODS = ["text_lines", "crf_lines", "ctc_lines", "lstm_ctc"]
 EDITS = ("substitutions", "deletions", "insertions")
 NO_TEMPLATE = str.maketrans("木口", "ЖЮ")
 
@@ -98,7 +98,7 @@ def test_it_learns_from_lines_alone_and_the_run_and_eval_agree_on_the_cer(line_r
     assert f"test: CER {cer:.2%}" in (files / f"{experiment}.out").read_text()
     assert f"CER             {cer:.2%}" in hwr("eval", model, files / "test.jsonl", "--line").out
     assert metrics["test/lines"] == "lines from files, by other writers"
-    assert ("val/loss" in metrics) == (experiment != "text_lines")
+    assert ("val/loss" in metrics) == ("ctc" in experiment)
 
 
 @pytest.mark.parametrize("experiment", ["ctc_lines", "lstm_ctc"])

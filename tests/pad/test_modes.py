@@ -4,6 +4,7 @@ import subprocess
 import sys
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 from playwright.sync_api import expect
 from starlette.staticfiles import StaticFiles
@@ -11,9 +12,9 @@ from starlette.staticfiles import StaticFiles
 from hwr_lightning import Candidate
 from hwr_lightning.pad.app import make_app
 from hwr_lightning.pad.page import render_page, static_files
-from tests.pad.drawing import PHONE, best, draw, open_pad
+from tests.pad.drawing import DESKTOP, PHONE, best, draw, open_pad
 from tests.pad.hosting import hosted
-from tests.support import CROSS
+from tests.support import CROSS, standard
 
 # Both stand-ins take every two strokes for a character, and say by its label which mode they were asked in.
 FAKE_RUNTIME = """
@@ -105,3 +106,23 @@ from hwr_lightning.pad.app import make_app
 make_app(Recognizer.load({str(model_file)!r}))
 assert "torch" not in sys.modules"""
     subprocess.run([sys.executable, "-c", program], check=True)
+
+
+@pytest.mark.parametrize("kind", ["served", "exported"])
+def test_the_ready_made_model_reads_in_every_mode(browser, serve, publish, kind):
+    def drawn(label):
+        return [(100 * stroke[np.linspace(0, len(stroke) - 1, 8).astype(int)]).tolist() for stroke in standard(label)]
+
+    page = open_pad(browser, serve("ja") if kind == "served" else publish("ja", "ja"), DESKTOP)
+    draw(page, drawn("山"), "pen")
+    expect(best(page)).to_have_text("山", timeout=60_000)  # a server may first have to compile its kernels
+    page.check("#overlaid")
+    draw(page, drawn("川"), "pen")
+    expect(best(page)).to_have_text("山川", timeout=60_000)
+    best(page).click()
+    page.check("#line")
+    draw(page, drawn("日"), "pen")
+    draw(page, drawn("本"), "pen", left=90)
+    expect(best(page)).to_have_text("日本")
+    assert not page.trouble
+    page.context.close()
