@@ -11,6 +11,6 @@ parts:
 
 data:
   samples_per_class: 2
-  val_samples: 150
+  val_samples: 100
   batch_size: 50
-  style: {strength: 1.35, quick: 0.7, turned: 0.0, stretched: 0.0, aspect: 0.1}
+  style: {strength: 0.8, quick: 0.5, join: 0.02, lopsided: 0.0, turned: 0.0, stretched: 0.0, aspect: 0.1}   # legible as a picture

@@ -26,8 +26,11 @@ class Contest(NamedTuple):
     language: np.ndarray
 
 
-def mce_weights(contests: Sequence[Contest]) -> np.ndarray:
-    """They minimise the sum of sigmoid(the best rival's lead), with a soft maximum over the rivals."""
+def mce_weights(contests: Sequence[Contest], worth: float = 1.0) -> np.ndarray:
+    """They minimise the sum of sigmoid(the best rival's lead), with a soft maximum over the rivals.
+
+    worth: of one such error, against the pull towards the start.
+    """
     contests = [contest for contest in contests if len(contest.language)]
     if not contests:
         return START
@@ -36,7 +39,7 @@ def mce_weights(contests: Sequence[Contest]) -> np.ndarray:
 
     def loss(weights: np.ndarray) -> float:
         leads = np.logaddexp.reduceat(terms @ weights + language, firsts)
-        return expit(_SLOPE * leads).sum() + _PULL @ (weights - START) ** 2
+        return worth * expit(_SLOPE * leads).sum() + _PULL @ (weights - START) ** 2
 
     return minimize(loss, START, bounds=_BOUNDS).x
 

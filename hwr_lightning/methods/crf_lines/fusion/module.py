@@ -37,7 +37,7 @@ class FusionTrainConfig(LineSources):
     defaults_from = "model/crf_lines model/fusion"
     image: str | None
     characters: PositiveInt
-    picture_gain: PositiveFloat
+    synthetic_worth: PositiveFloat
 
 
 class Fusion(SegmentMethod):
@@ -106,11 +106,11 @@ class Fusion(SegmentMethod):
         settings, model = self.settings, self.model
         own = self.known(self.own_lines())
         lines = own or self.known(self.composer.lines(settings.composed_lines, overlaid=False))
-        gains = np.array([1, 1, 1, 1] if own else [1 / settings.picture_gain, settings.picture_gain, 1, 1])
+        worth = 1.0 if own else settings.synthetic_worth
         lattices = [cast(FusedLattice, model.reader().lattice(line.frame)) for line in lines]
         for number, situation in enumerate(SITUATIONS):
             contests = self._of_characters() if situation == "alone" else self._of_lines(lines, lattices, situation)
-            model.weights[number] = torch.from_numpy(gains * fitting.mce_weights(contests))
+            model.weights[number] = torch.from_numpy(fitting.mce_weights(contests, worth))
         reader = model.reader()
         fitted = [
             FusedLattice(one.ink, one.picture, one.is_kanji, reader.weights[one.frame.layout]) for one in lattices
