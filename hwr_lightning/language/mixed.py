@@ -13,7 +13,7 @@ from hwr_lightning.language.grammar import WordList
 from hwr_lightning.language.ngram import Trigram
 from hwr_lightning.language.vocabulary import native_words
 
-_CHARACTERS_FOR_AN_ITEM = 130  # of the real text, for each everyday item
+_CHARACTERS_FOR_AN_ITEM = 80  # of the real text, for each everyday item
 _FEWEST_ITEMS = 25_000
 _FLATTENING = 0.5  # the power of a listed word's frequency, since the real text has the common words already
 _DISCOUNT, _RESERVE = 0.85, 0.05
