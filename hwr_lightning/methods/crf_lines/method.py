@@ -32,6 +32,10 @@ class SegmentMethod(LineMethod, DirectMethod):
     epochs = 1
     model: CrfLineModel
 
+    def __init__(self, *arguments: Any, **keywords: Any) -> None:
+        super().__init__(*arguments, **keywords)
+        self.idle = torch.nn.Parameter(torch.zeros(()))  # DDP refuses a module with nothing to train
+
     def fit(self) -> None:
         """Set the model's own buffers."""
         raise NotImplementedError

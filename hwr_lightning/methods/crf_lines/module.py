@@ -59,6 +59,7 @@ class CRFLines(SegmentMethod):
         self.model.get_buffer("calibration")[0] = 1  # which leaves a posterior as it is
         if task.start is not None:
             self.warm_start(task.start)
+            self.model.credit(task.start.credits)
         self.compose_from(symbols)
 
     def prepare(self) -> None:

@@ -69,8 +69,10 @@ def test_a_wide_beam_finds_the_best_text_and_its_substitutions(seed):
 def test_a_word_is_an_arc_only_where_each_of_its_characters_is_close():
     classes, behind = np.tile([5, 7], (len(SPANS), 1)), np.zeros((len(SPANS), 2))
     behind[6, 1] = -20
-    arcs = Dictionary([(5, 7)]).arcs(SPANS, classes, np.zeros_like(behind), behind)
-    assert sorted(arc.steps for arc in arcs[0]) == [((0, 0), (3, 1)), ((0, 0), (4, 1)), ((1, 0), (5, 1))]
+    scores = np.zeros_like(behind)
+    scores[1, 0] = 1  # of two ways to the same cut, this one is better
+    arcs = Dictionary([(5, 7)]).arcs(SPANS, classes, scores, behind)
+    assert sorted(arc.steps for arc in arcs[0]) == [((0, 0), (3, 1)), ((1, 0), (5, 1))]
 
 
 @pytest.fixture(scope="module")

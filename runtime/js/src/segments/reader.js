@@ -83,7 +83,7 @@ export class SegmentReader {
    */
   #language({ priorWeight, evenShare }, rarerForm = 0) {
     const [{ trigram, logFrequencies, languageGain }, forms] = [this, this.facts[FORM]];
-    return new search.Language(trigram, logFrequencies, priorWeight * languageGain, (number) => {
+    return new search.Language(trigram, this.alone, priorWeight * languageGain, (number) => {
       const foreign = forms[number] * rarerForm > 0 ? OTHER_SCRIPT : 0;
       return priorWeight * ((1 - languageGain) * logFrequencies[number] + foreign) + evenShare;
     });

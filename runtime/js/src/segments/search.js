@@ -18,13 +18,13 @@ import { bestPlaces, logAddExp, sum } from "../numeric.js";
 export class Language {
   /**
    * @param {import("../trigram.js").Trigram} trigram
-   * @param {import("../numeric.js").Numbers} logFrequencies
+   * @param {import("../numeric.js").Numbers} alone
    * @param {number} weight
    * @param {(number: number) => number} offset
    */
-  constructor(trigram, logFrequencies, weight, offset) {
+  constructor(trigram, alone, weight, offset) {
     this.trigram = trigram;
-    this.logFrequencies = logFrequencies;
+    this.alone = alone;
     this.weight = weight;
     this.offset = offset;
   }
@@ -37,9 +37,9 @@ export class Language {
    * @returns {(c: number) => number}
    */
   after(a, b) {
-    const [logProbability, begins] = [this.trigram.after(a, b), b === this.logFrequencies.length];
+    const [logProbability, begins] = [this.trigram.after(a, b), b === this.alone.length];
     return (c) => {
-      const log = begins ? logAddExp(logProbability(c), this.logFrequencies[c]) - Math.LN2 : logProbability(c);
+      const log = begins ? logAddExp(logProbability(c), this.alone[c]) - Math.LN2 : logProbability(c);
       return this.weight * log + this.offset(c);
     };
   }

@@ -103,7 +103,7 @@ class SegmentReader:
         """The potentials were fitted beside the frequencies, so the gain is on what the context adds to those."""
         gain, weight = self.settings.language_gain, query.prior_weight
         offsets = weight * (1 - gain) * self.log_frequencies + query.even_share(len(self.labels))
-        return Language(self.trigram, self.log_frequencies, weight * gain, offsets)
+        return Language(self.trigram, self.alone, weight * gain, offsets)
 
     def history(self, query: LineQuery) -> History:
         return query.history or (len(self.labels), len(self.labels))

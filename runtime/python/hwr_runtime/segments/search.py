@@ -16,7 +16,7 @@ class Language(NamedTuple):
     """A character's term is `weight` times its log-probability, plus `offsets[class]`."""
 
     trigram: Trigram
-    log_frequencies: np.ndarray
+    alone: np.ndarray  # (classes,): log-probabilities with nothing before them
     weight: float
     offsets: np.ndarray
 
@@ -24,7 +24,7 @@ class Language(NamedTuple):
         """For three arrays that broadcast. A line can begin anywhere, and the trigram knows only sentences' starts."""
         a, b, c = np.broadcast_arrays(a, b, c)
         logs, begins = self.trigram.log_probabilities(a, b, c), b == len(self.offsets)
-        logs[begins] = np.logaddexp(logs[begins], self.log_frequencies[c[begins]]) - math.log(2)
+        logs[begins] = np.logaddexp(logs[begins], self.alone[c[begins]]) - math.log(2)
         return self.weight * logs + self.offsets[c]
 
 
