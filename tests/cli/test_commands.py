@@ -96,16 +96,21 @@ def moved(strokes, right, down):
     return [[[x + right, y + down] for x, y in stroke] for stroke in strokes]
 
 
+BY_SHAPE = "--prior-weight", 0  # 十口 is no word, and 人口 is one
+
+
 def test_pages(runs, tmp_path):
     model, ink = runs("text_lines") / "model.hwr", tmp_path / "pages.jsonl"
     places = [(CROSS, 0, 0), (BOX, 120, 0), (CROSS, 240, 0), (BOX, 0, 170), (CROSS, 120, 170), (BOX, 240, 170)]
     strokes = [stroke for place in places for stroke in moved(*place)] + [[[0, 115], [340, 117]]]
     ink.write_text(2 * (json.dumps({"label": "十口十\n口十山", "strokes": strokes}) + "\n"))
-    result = hwr("predict", model, ink, "--page")
+    result = hwr("predict", model, ink, "--page", *BY_SHAPE)
     assert result.out == "十口十\n口十口\n\n十口十\n口十口\n" and "line 2: 1 stroke(s) set aside" in result.err
     record = json.loads(hwr("predict", model, ink, "--page", "--vertical", "--json").out.splitlines()[0])
     assert record["direction"] == "vertical"
-    summary = json.loads(hwr("eval", model, ink, "--page", "--json", "--report", tmp_path / "report.html").out)
+    summary = json.loads(
+        hwr("eval", model, ink, "--page", *BY_SHAPE, "--json", "--report", tmp_path / "report.html").out
+    )
     assert (summary["characters"], summary["accurate_rate"]) == (12, pytest.approx(5 / 6))
     assert "2 pages" in (tmp_path / "report.html").read_text()
 
@@ -118,7 +123,7 @@ def test_a_notebook_is_printed_page_by_page(runs, tmp_path):
 
     notebook = f"<xournal>{page(CROSS, BOX, CROSS)}{page(BOX, CROSS, BOX)}</xournal>"
     (tmp_path / "note.xopp").write_bytes(gzip.compress(notebook.encode()))
-    result = hwr("predict", runs("text_lines") / "model.hwr", tmp_path / "note.xopp", "--page")
+    result = hwr("predict", runs("text_lines") / "model.hwr", tmp_path / "note.xopp", "--page", *BY_SHAPE)
     assert result.out == "十口十\n\n口十口\n"
 
 

@@ -121,5 +121,6 @@ def test_restricting_renormalises_and_reaches_past_the_coarse_stage(model_file, 
     found = recognizer.recognize(BOX, top_k=2, only=b.label + a.label)
     assert [c.label for c in found] == [a.label, b.label]
     np.testing.assert_allclose([c.probability for c in found], np.array([a[1], b[1]]) / (a[1] + b[1]), atol=1e-3)
+    assert [c.label for c in recognizer.recognize(BOX, only="口☃")] == ["口"]
     with pytest.raises(ConfigError, match="☃"):
-        recognizer.recognize(BOX, only="口☃")
+        recognizer.recognize(BOX, only="☃")

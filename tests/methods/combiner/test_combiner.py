@@ -168,7 +168,9 @@ def test_fitted_weights_beat_every_member_and_equal_trust(tmp_path):
         for values in (member.means, member.axes, member.log_eigenvalues):
             values.copy_(values[rows])
         save_model(member, tmp_path / f"{part}.hwr")
-    train(tmp_path / "run", "mce_combiner", *(f"{part}.file='{tmp_path}/{part}.hwr'" for part in gaussians))
+    members = [f"{part}.file='{tmp_path}/{part}.hwr'" for part in gaussians]
+    default_search = "model.tuning.population=8", "model.tuning.generations=5"
+    train(tmp_path / "run", "mce_combiner", *members, *default_search)
     model, data = load_model(tmp_path / "run/model.hwr").requires_grad_(False), synthetic(writers=30, untaught=0)
 
     def errors(scorer):
