@@ -224,10 +224,11 @@ class Recognizer:
 
         read, query = self._line_reading(), self._line_query(top_k, only, context, prior_weight, words)
 
-        def read_line(ink: InkBatch, vertical: bool, is_first: bool) -> Line:
+        def read_line(query: LineQuery, ink: InkBatch, vertical: bool, is_first: bool) -> Line:
             return read(ink, query._replace(vertical=vertical, history=query.history if is_first else None))
 
-        return read_page(strokes, read_line, direction)
+        unrestricted = None if only is None else partial(read_line, query._replace(allowed=None))
+        return read_page(strokes, partial(read_line, query), direction, unrestricted)
 
     def check_order(
         self,

@@ -10,6 +10,7 @@ from tests.support import CLASSES, CROSS, EXPERIMENTS, hwr, refused, synthetic, 
 ROOMIER = {
     "confusion_heads": ["parts.base.model.dims=12"],
     "imdcnn": ["model.convolutions=[24,24,32,48]", "trainer.max_epochs=10"],
+    "nn8": ["model.hidden=[128,128]", "trainer.max_epochs=10"],
 }
 NOT_INHERITED = ("model.network.", "model.composed_lines", "model.tuning.")  # from the model that is fine-tuned
 

@@ -34,6 +34,7 @@ def command(folder, experiment, train, *overrides):
     own = [setting for setting in EXPERIMENTS[experiment] if "data.val_samples" not in setting]
     data = ["data=lines", f"data.train={train}", "data.batch_size=50", "data.trigram=transcripts", "prior=null"]
     data += ["data.samples_per_class=170"] if experiment == "lstm_ctc" else []  # it starts from nothing
+    data += ["trainer.max_epochs=6"] if experiment == "ctc_lines" else []
     return ["train", f"experiment={experiment}", *own, *data, f"run_dir={folder}", *overrides]
 
 

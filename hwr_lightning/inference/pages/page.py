@@ -44,12 +44,18 @@ class Page(NamedTuple):
         return Line("\n".join(line.text for line in lines), characters, [])
 
 
-def read_page(strokes: Strokes, read_line: ReadLine, direction: Direction | None = None) -> Page:
-    """Every stroke ends up in a character or among the drawings."""
+def read_page(
+    strokes: Strokes, read_line: ReadLine, direction: Direction | None = None, unrestricted: ReadLine | None = None
+) -> Page:
+    """Every stroke ends up in a character or among the drawings.
+
+    unrestricted: chooses the layout, if `read_line` may answer only a few classes and so is sure of any ink.
+    """
     ink = pack_page(strokes)
     frame, reader = Frame(ink), PageReader(ink, read_line)
-    layouts = find_layouts(ink, lambda strokes, direction: reader.read(TextLine(strokes), direction), direction)
-    layout = max(layouts, key=lambda layout: _merit(layout, reader)) if len(layouts) > 1 else layouts[0]
+    judge = PageReader(ink, unrestricted) if unrestricted else reader
+    layouts = find_layouts(ink, lambda strokes, direction: judge.read(TextLine(strokes), direction), direction)
+    layout = max(layouts, key=lambda layout: _merit(layout, judge)) if len(layouts) > 1 else layouts[0]
 
     lines: list[Line] = []
     formulas, furigana = list(layout.formulas), []
