@@ -6,7 +6,6 @@ points "x,y" in KanjiVG's 109-unit square, with y down. A smooth curve runs thro
 
 import unicodedata
 from collections import defaultdict
-from collections.abc import Mapping
 from functools import cache, partial
 from itertools import pairwise
 from pathlib import Path
@@ -55,12 +54,17 @@ def drawings() -> dict[str, list[Template]]:
         for row in data_rows(path):
             label, _, strokes = row.split("\t")
             found[label].append(_template(label, [_curve(stroke) for stroke in strokes.split("|")]))
-    return dict(found) | {label: _circled(label, found) for label in CIRCLED_NUMBERS}
+    return dict(found)
 
 
-def _circled(label: str, drawn: Mapping[str, list[Template]]) -> list[Template]:
+def drawn_forms(label: str) -> list[Template]:
+    return _circled(label) if label in set(CIRCLED_NUMBERS) else drawings().get(label, [])
+
+
+@cache
+def _circled(label: str) -> list[Template]:
     """The number in each of its drawn shapes, with the ring before it or after it, and either way round."""
-    digits, forms = unicodedata.normalize("NFKC", label), []
+    digits, drawn, forms = unicodedata.normalize("NFKC", label), drawings(), []
     width = _IN_A_RING / (1 + len(digits))
     for choice in range(_CIRCLED_FORMS):
         strokes = []
@@ -83,17 +87,18 @@ def _same_shapes(edition: int | None) -> dict[str, list[str]]:
 
 def with_signs(source: TemplateSource) -> TemplateSource:
     """The source, with each drawn character that it lacks. The first drawing is then the standard form."""
-    return TemplateSource({*source.characters, *drawings()}, partial(_forms_or_sign, source), source.credit)
+    characters = {*source.characters, *drawings(), *CIRCLED_NUMBERS}
+    return TemplateSource(characters, partial(_forms_or_sign, source), source.credit)
 
 
 def _forms_or_sign(source: TemplateSource, label: str, variants: bool) -> list[Template]:
-    return source.forms(label, variants) if label in source.characters else drawings()[label][:1]
+    return source.forms(label, variants) if label in source.characters else drawn_forms(label)[:1]
 
 
 def handwritten_allographs(label: str, source: TemplateSource, edition: int | None = None) -> list[Template]:
     """The ways to write a character other than its standard form in `source`."""
     standard = source.forms(label, False)[0]
-    found = [drawing for drawing in drawings().get(label, []) if drawing is not standard]
+    found = [drawing for drawing in drawn_forms(label) if drawing is not standard]
     for twin in _same_shapes(edition).get(label, []):
         if twin in source.characters:
             shapes = [source.forms(twin, False)[0], *drawings().get(twin, [])]

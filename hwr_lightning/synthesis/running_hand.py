@@ -44,11 +44,12 @@ class RunningHand:
     """
 
     def __init__(self, templates: InkBatch, is_kanji: np.ndarray, sources: Mapping[str, TemplateSource]) -> None:
-        examples, owners, sizes, forms = [], [], [], []
+        examples, owners, sizes = [], [], []
+        forms: list[list[np.ndarray]] = []
         for row in data_rows(FOLDER / "running_hand.txt"):
             _, named, *written = row.split("\t")
             for source, label, first, last in _EXAMPLE.findall(named):
-                if source in sources:
+                if source in sources and label in sources[source].characters:
                     ink = pack_templates(sources[source].forms(label, False))
                     examples.append(_strokes_of(ink, int(first) - 1, int(last)))
                     owners.append(len(forms))
@@ -156,8 +157,8 @@ def _find(probes: np.ndarray, samples: np.ndarray, example_probes: np.ndarray, e
         for i in range(len(samples) - 1):
             for s in range(samples[i], samples[i + 1] - size + 1):
                 _in_own_box(probes[s : s + size], run)
-                for e in of_size:
-                    found[s, e] = _agree(run, shapes[examples[e] : examples[e + 1]])
+                for example in of_size:
+                    found[s, example] = _agree(run, shapes[examples[example] : examples[example + 1]])
     return found
 
 

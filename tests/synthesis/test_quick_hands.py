@@ -10,7 +10,7 @@ from hwr_lightning.ink.skeleton import centre_lines
 from hwr_lightning.synthesis import kanjivg
 from hwr_lightning.synthesis.distortion.inertia import with_inertia
 from hwr_lightning.synthesis.distortion.style import WRITER, Style, draw_writers
-from hwr_lightning.synthesis.drawings import FOLDER, data_rows, drawings
+from hwr_lightning.synthesis.drawings import FOLDER, data_rows, drawn_forms
 from hwr_lightning.synthesis.fonts import in_writing_order
 from hwr_lightning.synthesis.random import keys
 from hwr_lightning.synthesis.running_hand import RunningHand
@@ -141,7 +141,7 @@ def test_a_ring_is_one_closed_line_and_nothing_is_no_line():
 
 
 def test_a_circled_number_has_its_digits_inside_the_ring():
-    for form in drawings()["⑫"]:
+    for form in drawn_forms("⑫"):
         ring = max(form.strokes, key=lambda stroke: np.ptp(stroke[:, 0]))
         digits = np.concatenate([stroke for stroke in form.strokes if stroke is not ring])
         assert (digits.min(0) > ring.min(0)).all() and (digits.max(0) < ring.max(0)).all()

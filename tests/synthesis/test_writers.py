@@ -102,7 +102,10 @@ def test_lopsided_writers_exaggerate_where_components_go():
     assert not any(same(a, b) for a, b in zip(usual, lopsided, strict=True))
 
 
-@pytest.mark.parametrize("habit", [name for name in Style.model_fields if name not in ("strength", "lopsided")])
+DEPENDENT = ("strength", "lopsided", "abbreviate")  # they act only through another habit
+
+
+@pytest.mark.parametrize("habit", [name for name in Style.model_fields if name not in DEPENDENT])
 def test_every_habit_changes_the_ink(habit):
     plain = written("桜")[0], written("別")[0]
     assert all(same(plain[0], other) for other in written())
