@@ -52,9 +52,10 @@ def test_models_and_checkpoints_answer_as_they_did(folder, tmp_path):
     same(answers(tmp_path / "a.hwr"), expected["mqdf.hwr"])
 
 
-def test_the_kinds_that_joined_version_2_answer_as_they_did():
-    for name, expected in json.loads((FIXTURES / "v2-sequences/answers.json").read_text()).items():
-        same(answers(FIXTURES / "v2-sequences" / name), expected)
+@pytest.mark.parametrize("folder", ["v2-sequences", "v2-segments"])
+def test_the_kinds_that_joined_version_2_answer_as_they_did(folder):
+    for name, expected in json.loads((FIXTURES / folder / "answers.json").read_text()).items():
+        same(answers(FIXTURES / folder / name), expected)
 
 
 @every_version
