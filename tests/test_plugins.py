@@ -21,7 +21,8 @@ def own_kind(folder, method):
     (folder / "model").mkdir()
     (folder / "model/own.yaml").write_text(f"_target_: {PLUGIN}.{method}")
     settings = ["model=own", "features=grid", "features.grid.side=7", *TINY, f"run_dir={folder / 'run'}"]
-    return hwr("train", "--plugin", PLUGIN, "--config-dir", folder, *settings)
+    unhurried = ["data.style.quick=0", "data.style.spacing=0"]
+    return hwr("train", "--plugin", PLUGIN, "--config-dir", folder, *settings, *unhurried)
 
 
 def test_a_file_names_its_network_and_the_user_supplies_it(runs, tmp_path):

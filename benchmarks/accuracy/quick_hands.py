@@ -65,5 +65,5 @@ def quick_hands(bench: Bench) -> None:
         right = [[recognizer.recognize(one, 1)[0].label == one.label for one in own] for own in writers.values()]
         return [title, *(percent(float(np.mean(own))) for own in right)]
 
-    rows = [*map(row, range(len(_STEPS)), _STEPS), ["hanzi", *map(len, writers.values())]]
+    rows = [*map(row, range(len(_STEPS)), _STEPS), ["hanzi", *(str(len(own)) for own in writers.values())]]
     table(f"Exact top-1 in %, among {len(classes):,} classes and without a prior", ["", *writers], rows)

@@ -5,3 +5,4 @@ data:
   samples_per_class: 60
   val_samples: 200
   batch_size: 64
+  style: {quick: 0.0, spacing: 0.0}   # so few samples cannot teach quick hands

@@ -91,12 +91,12 @@ def test_the_pad_says_when_no_candidate_is_likely(browser, serve, model_file):
 
 def test_line_mode(browser, line_pad):
     page = open_pad(browser, line_pad)
-    draw(page, CROSS)
-    draw(page, BOX, left=90)
-    expect(best(page)).to_have_text("十口", timeout=60_000)
+    draw(page, BOX)
+    draw(page, CROSS, left=90)
+    expect(best(page)).to_have_text("口十", timeout=60_000)
     expect(page.locator("#box")).to_be_hidden()
     best(page).click()
-    expect(page.locator("#text")).to_have_value("十口")
+    expect(page.locator("#text")).to_have_value("口十")
     assert not page.trouble
 
 

@@ -28,7 +28,7 @@ def orthogonalized(matrix: Tensor) -> Tensor:
 class Muon(torch.optim.AdamW):
     """Muon for weights with more inputs than outputs, and AdamW for the rest, such as a layer over many classes."""
 
-    def step(self, closure: Callable[[], Any] | None = None) -> Any:  # type: ignore[override]
+    def step(self, closure: Callable[[], Any] | None = None) -> Any:
         loss = closure() if closure else None
         gradients = {}
         for group in self.param_groups:

@@ -1,6 +1,7 @@
 """A character model, with the potentials that read a line with it."""
 
 from collections.abc import Mapping, Sequence
+from typing import ClassVar
 
 import numpy as np
 import torch
@@ -22,7 +23,7 @@ class CrfLineModel(LineReader):
     """On single characters it answers as its part "character" does. Its lines use the trigram of its prior."""
 
     kind = "crf_lines"
-    settings_type = CrfSettings
+    settings_type: ClassVar[type[CrfSettings]] = CrfSettings
     settings: CrfSettings
     reads_overlaid = True
 
