@@ -116,8 +116,8 @@ def test_the_ready_made_model_reads_in_every_mode(browser, serve, publish, kind)
     page = open_pad(browser, serve("ja") if kind == "served" else publish("ja", "ja"), DESKTOP)
     draw(page, drawn("山"), "pen")
     expect(best(page)).to_have_text("山", timeout=60_000)  # a server may first have to compile its kernels
-    page.check("#overlaid")
-    draw(page, drawn("川"), "pen")
+    page.check("#overlaid")  # each mode starts with an empty pad
+    draw(page, [*drawn("山"), *drawn("川")], "pen")
     expect(best(page)).to_have_text("山川", timeout=60_000)
     best(page).click()
     page.check("#line")
