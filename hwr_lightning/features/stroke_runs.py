@@ -136,6 +136,15 @@ def spread_points(points: np.ndarray, out: np.ndarray) -> float:
 
 
 @kernel
+def spread_strokes(points: np.ndarray, bounds: np.ndarray, count: int) -> np.ndarray:
+    """(strokes, 2 count): x and y at equal distances along each stroke."""
+    spread = np.empty((len(bounds) - 1, 2 * count), np.float32)
+    for stroke in range(len(spread)):
+        spread_points(points[bounds[stroke] : bounds[stroke + 1]], spread[stroke])
+    return spread
+
+
+@kernel
 def _runs(points: np.ndarray, bounds: np.ndarray, span: int, count: int) -> np.ndarray:
     size, fragments = bounds.shape[:2]
     out = np.zeros((size, fragments, 1 + span, Run.POINTS.value + 2 * count), np.float32)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from hwr_lightning.features.stroke_runs import spread_points
+from hwr_lightning.features.stroke_runs import spread_strokes
 from hwr_lightning.kernel import inline, kernel
 
 OUTLINE_POINTS = 4
@@ -32,13 +32,9 @@ class ChainStrokes(NamedTuple):
         return places, np.take_along_axis(is_backwards, places[..., None], 2)[..., 0] & (places >= 0)
 
 
-@kernel
 def outlines_of(points: np.ndarray, bounds: np.ndarray) -> np.ndarray:
     """(strokes, 2 OUTLINE_POINTS): x and y at equal distances along each stroke."""
-    outlines = np.empty((len(bounds) - 1, 2 * OUTLINE_POINTS), np.float32)
-    for stroke in range(len(outlines)):
-        spread_points(points[bounds[stroke] : bounds[stroke + 1]], outlines[stroke])
-    return outlines
+    return spread_strokes(points, bounds, OUTLINE_POINTS)
 
 
 @inline

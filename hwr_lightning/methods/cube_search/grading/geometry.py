@@ -4,11 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hwr_lightning.features.stroke_runs import spread_points
+from hwr_lightning.features.stroke_runs import spread_strokes
 from hwr_lightning.ink.batch import pack
 from hwr_lightning.ink.clean import clean
 from hwr_lightning.ink.sample import Strokes
-from hwr_lightning.kernel import kernel
 
 POINTS = 21  # along each stroke
 COARSE = slice(None, None, 4)  # six of them, with both ends
@@ -22,20 +21,16 @@ _TINY = 1e-9
 def in_unit_square(characters: Sequence[Strokes]) -> np.ndarray:
     """(strokes, POINTS): the strokes of all the characters. Each character is centred, and its longer side is 1."""
     ink = clean(pack(characters), drop_repeats=False)
-    return _spread(ink.points, ink.strokes).view(np.complex64).astype(complex)
+    return _spread(ink.points, ink.strokes)
 
 
 def joined_up(strokes: np.ndarray) -> np.ndarray:
     """(POINTS,): several strokes as one, drawn without lifting the pen."""
-    return _spread(as_pairs(strokes.ravel()), np.array([0, strokes.size])).view(np.complex64)[0].astype(complex)
+    return _spread(as_pairs(strokes.ravel()), np.array([0, strokes.size]))[0]
 
 
-@kernel
-def _spread(points: np.ndarray, strokes: np.ndarray) -> np.ndarray:
-    spread = np.empty((len(strokes) - 1, 2 * POINTS), np.float32)
-    for s in range(len(spread)):
-        spread_points(points[strokes[s] : strokes[s + 1]], spread[s])
-    return spread
+def _spread(points: np.ndarray, bounds: np.ndarray) -> np.ndarray:
+    return spread_strokes(points, bounds, POINTS).view(np.complex64).astype(complex)
 
 
 def as_pairs(points: np.ndarray) -> np.ndarray:
