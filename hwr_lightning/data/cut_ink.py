@@ -5,6 +5,7 @@ import numpy as np
 from hwr_lightning.data.dataset import InkDataset
 from hwr_lightning.ink.batch import InkBatch, pack
 from hwr_lightning.ink.clean import clean
+from hwr_lightning.ink.line import gaps_between
 from hwr_lightning.synthesis.random import keys
 
 _WITH_A_SCRAP = 0.08  # of the characters
@@ -72,7 +73,7 @@ def _wrongly_cut(first: Strokes, second: Strokes, rng: np.random.Generator) -> S
 
     def inner_cut(strokes: Strokes) -> int:
         lows, highs = np.array([(stroke[:, axis].min(), stroke[:, axis].max()) for stroke in strokes]).T
-        gaps = np.minimum.accumulate(lows[::-1])[::-1][1:] - np.maximum.accumulate(highs)[:-1]
+        gaps = gaps_between(lows, highs)
         return 1 + int(np.argmax(gaps * (layout != "overlaid") + rng.normal(0, _CHOICE_OF_CUT, len(gaps))))
 
     start = inner_cut(first) if len(first) > 1 and rng.random() < 0.55 else 0

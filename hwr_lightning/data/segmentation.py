@@ -13,7 +13,7 @@ import numpy as np
 from hwr_lightning.data.dataset import InkDataset
 from hwr_lightning.ink.batch import InkBatch, offsets, pack
 from hwr_lightning.ink.clean import clean
-from hwr_lightning.ink.line import is_column, stroke_boxes
+from hwr_lightning.ink.line import gaps_between, is_column, stroke_boxes
 from hwr_lightning.ink.sample import Sample
 from hwr_lightning.kernel import kernel
 
@@ -117,7 +117,7 @@ def _cut_costs(of_points: np.ndarray, starts: np.ndarray, ends: np.ndarray, stro
 
     in_all = crossings(of_points[:-1], of_points[1:])
     on_paper = in_all - crossings(of_points[strokes[1:-1] - 1], of_points[strokes[1:-1]])
-    gaps = np.minimum.accumulate(starts[::-1])[::-1][1:] - np.maximum.accumulate(ends)[:-1]
+    gaps = gaps_between(starts, ends)
     gaps = np.where(on_paper > 0, np.minimum(gaps, _GAPS[0] / 2), gaps).clip(*_GAPS)
     return np.r_[0, _CROSSING_COST * np.sqrt((in_all - 1).clip(0)) - _GAP_REWARD * gaps, 0]
 

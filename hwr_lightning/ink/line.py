@@ -32,6 +32,11 @@ def is_column(line: Sample) -> bool:
     return line.extras.get("vertical") is True
 
 
+def gaps_between(starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    """(strokes - 1,): along one axis, the room between the strokes up to each one and all those after it."""
+    return np.minimum.accumulate(starts[::-1])[::-1][1:] - np.maximum.accumulate(ends)[:-1]
+
+
 def stroke_boxes(ink: InkBatch) -> np.ndarray:
     """(strokes, 4): left, top, right and bottom."""
     first = ink.strokes[:-1]

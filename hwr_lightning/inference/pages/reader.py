@@ -8,7 +8,7 @@ from hwr_lightning.inference.pages.digits import with_digits_stacked
 from hwr_lightning.inference.pages.ink import Frame, shifted, split_at_gaps, take_strokes
 from hwr_lightning.inference.pages.layout import Direction, TextLine
 from hwr_lightning.ink.batch import InkBatch
-from hwr_lightning.ink.line import MAX_LINE_STROKES, stroke_boxes
+from hwr_lightning.ink.line import MAX_LINE_STROKES, gaps_between, stroke_boxes
 from hwr_runtime.answers import Alternative, Line
 
 _LARGEST_BULLET = 0.6  # in heights of the line
@@ -77,7 +77,7 @@ def _closed_up(line: InkBatch, count: int, vertical: bool) -> InkBatch:
 def _within_limit(line: InkBatch, vertical: bool) -> Iterator[np.ndarray]:
     """The strokes of each part. A line that is too long for a model is cut at wide gaps."""
     starts, ends = stroke_boxes(line)[:, int(vertical) :: 2].T
-    gaps = np.minimum.accumulate(starts[::-1])[::-1] - np.r_[np.inf, np.maximum.accumulate(ends)[:-1]]
+    gaps = np.r_[-np.inf, gaps_between(starts, ends)]  # before each stroke
     first = 0
     while len(gaps) - first > MAX_LINE_STROKES:
         earliest = first + MAX_LINE_STROKES // 2
