@@ -215,10 +215,3 @@ class LineModel(LineReader):
     def read(self, lattice: Lattice, count: int = 1) -> Line:
         """The best path through a lattice, and up to `count` texts that it could be, without spaces."""
         return as_line(self._readings(lattice, LineQuery(count)), count, join_voicing_marks)
-
-
-def line_model(model: Scorer) -> LineModel:
-    """The model, if it reads lines."""
-    if not isinstance(model, LineModel):
-        raise ModelError(f"a model of kind {model.kind} reads no lines; train one with experiment=text_lines")
-    return model
